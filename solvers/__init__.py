@@ -1,0 +1,1 @@
+"""Numerics: arrays and a communicator in, arrays out. No files, YAML or printing."""

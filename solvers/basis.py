@@ -1,0 +1,90 @@
+"""How nodal values describe a field inside one cell of the forest.
+
+A basis is one-dimensional, on [0, 1]. A cell holds its tensor product, with the nodes in C order (x slowest).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from solvers.arrays import Array
+
+
+class Basis(ABC):
+    """`size` nodes per axis, with quadrature `weights` that sum to one. `name` and `size` identify it in files."""
+
+    name: str
+    size: int
+    nodes: Array
+    weights: Array
+
+    @abstractmethod
+    def values(self, points: Array) -> Array:
+        """(points, size): the matrix that takes nodal values to values at `points`."""
+
+    @abstractmethod
+    def slopes(self, points: Array) -> Array:
+        """(points, size): the matrix that takes nodal values to derivatives at `points`."""
+
+    @abstractmethod
+    def prolongation(self, factor: int) -> Array:
+        """(factor, size, size): a parent's nodal values to each child's, conserving the integral."""
+
+    @abstractmethod
+    def restriction(self, factor: int) -> Array:
+        """(factor, size, size): each child's share of the parent's nodal values, conserving the integral."""
+
+    def cell_nodes(self, dim: int) -> Array:
+        """(size**dim, dim): the nodes of the unit cell."""
+        return tensor_points(self.nodes, dim)
+
+    def cell_weights(self, dim: int) -> Array:
+        """(size**dim,): the quadrature weights of the unit cell."""
+        return tensor_points(self.weights, dim).prod(axis=1)
+
+    def evaluate(self, nodal: Array, reference: Array) -> Array:
+        """Values (P,) of cells `nodal` (P, size**dim), each at its own point `reference` (P, dim)."""
+        count, dim = reference.shape
+        for axis in range(dim):
+            lines = nodal.reshape(count, self.size, self.size ** (dim - 1 - axis))
+            nodal = np.einsum("pi,pij->pj", self.values(reference[:, axis]), lines)
+        return nodal[:, 0]
+
+
+class GaussLegendre(Basis):
+    """Lagrange polynomials of degree `size - 1` through the Gauss-Legendre nodes."""
+
+    name = "gauss_legendre"
+
+    def __init__(self, size: int) -> None:
+        nodes, weights = legendre.leggauss(size)
+        self.size, self.nodes, self.weights = size, (nodes + 1) / 2, weights / 2
+        self.to_modes: Array = np.linalg.inv(legendre.legvander(nodes, size - 1)).astype(float)
+
+    def values(self, points: Array) -> Array:
+        return np.asarray(legendre.legval(2 * points - 1, self.to_modes)).T
+
+    def slopes(self, points: Array) -> Array:
+        return 2 * np.asarray(legendre.legval(2 * points - 1, legendre.legder(self.to_modes))).T
+
+    def prolongation(self, factor: int) -> Array:
+        return np.stack([self.values((child + self.nodes) / factor) for child in range(factor)])
+
+    def restriction(self, factor: int) -> Array:
+        return self.prolongation(factor).transpose(0, 2, 1) * self.weights / (factor * self.weights[:, None])
+
+
+BASES = {GaussLegendre.name: GaussLegendre}
+
+
+def tensor_points(line: Array, dim: int) -> Array:
+    """(len(line)**dim, dim): every combination of the values in `line`, in C order."""
+    return np.stack(np.meshgrid(*[line] * dim, indexing="ij"), axis=-1).reshape(-1, dim)
+
+
+def tensor_operator(matrices: Sequence[Array]) -> Array:
+    """The matrix on a cell's nodes that applies one of `matrices` along each axis."""
+    return reduce(lambda left, right: np.kron(left, right).astype(float), matrices)
