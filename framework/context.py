@@ -1,0 +1,36 @@
+"""What every kind of run is given besides its scenario."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from framework.progress import Update, ignore_progress, show_progress
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+LOGGER_NAME = "adercast"
+
+
+@dataclass
+class RunContext:
+    """The ranks of a run, the directory for its results, and its ways of talking to the user."""
+
+    comm: MPI.Intracomm
+    directory: Path
+    restart: bool = False
+    scenario_text: str = ""  # the resolved YAML
+    log: logging.Logger = field(default_factory=lambda: logging.getLogger(LOGGER_NAME))  # heard from rank 0 only
+    pictures: list[Path] = field(default_factory=list)
+
+    def progress(self, description: str, total: float) -> AbstractContextManager[Update]:
+        """Show the progress of a task, through the `update(completed, note="")` that this yields. Not collective."""
+        return show_progress(description, total) if self.comm.rank == 0 else nullcontext(ignore_progress)
+
+    def announce(self, path: Path) -> None:
+        """Name a picture in the run's closing lines. The last one announced is the last line."""
+        self.pictures.append(path)

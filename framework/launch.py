@@ -1,0 +1,90 @@
+"""Start MPI, after the settings that must precede it, and refuse a launch that cannot work."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from solvers.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+# How launchers tell a process the size of its job and its place in it. Slurm is last: it may have started the others.
+LAUNCHER_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's launcher"),
+    ("PMI_SIZE", "PMI_RANK", "an MPICH-style launcher"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
+)
+
+INSTALL_MPI = (
+    "Install one with `pip install mpich`, or on a cluster load the site's MPI module (such as `module load openmpi`)."
+)
+
+
+def use_one_thread() -> None:
+    """Keep BLAS to one thread, since the ranks fill the cores. Acts on libraries that load later."""
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def sharing_settings(local_ranks: int) -> dict[str, str]:
+    """Environment that makes waiting MPICH ranks give up their core, if there are more ranks than cores."""
+    # The parent's cores, because the launcher may have bound this process to one of them.
+    try:
+        cores = len(os.sched_getaffinity(os.getppid()))
+    except (AttributeError, OSError):
+        cores = os.cpu_count() or 1
+    return {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1"} if local_ranks > cores else {}
+
+
+def start_mpi() -> MPI.Intracomm:
+    """Initialise MPI and return all the ranks of this job."""
+    for name, value in sharing_settings(int(os.environ.get("MPI_LOCALNRANKS", 1))).items():
+        os.environ.setdefault(name, value)
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise RunError(f"No MPI library could be loaded ({str(error).splitlines()[0]}). {INSTALL_MPI}") from error
+    if MPI.COMM_WORLD.size == 1:
+        _refuse_unconnected_copies()
+    return MPI.COMM_WORLD
+
+
+def mpi_library() -> str:
+    """Name and version of the MPI library that is loaded."""
+    from mpi4py import MPI
+
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def find_launcher() -> str:
+    """The mpiexec beside this Python, where the mpich wheel puts it, or else the one on the path."""
+    search_path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    launcher = shutil.which("mpiexec", path=search_path)
+    if launcher is None:
+        raise RunError(f"No MPI launcher (mpiexec) was found. {INSTALL_MPI}")
+    return launcher
+
+
+def _refuse_unconnected_copies() -> None:
+    for size_variable, rank_variable, launcher in LAUNCHER_VARIABLES:
+        if size_variable not in os.environ:
+            continue
+        copies = os.environ[size_variable]
+        if copies == "1":
+            return
+        if os.environ.get(rank_variable, "0") != "0":
+            time.sleep(3)  # the first copy explains, and a launcher would kill it as soon as another copy failed
+            raise SystemExit(2)
+        raise InputError(
+            f"{copies} copies were started by {launcher} ({size_variable}={copies}), but they are not connected: "
+            f"the launcher does not belong to the MPI library in use, {mpi_library()}. Use that library's own mpiexec, "
+            "or `pip uninstall mpich` to use the site's MPI. With srun, choose its --mpi option to suit the library."
+        )

@@ -1,0 +1,1 @@
+"""The gallery: scenario files that are installed with the package and run by name."""

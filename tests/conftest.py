@@ -1,0 +1,83 @@
+"""Fixtures that every area shares: MPI launches, reference data, and the PETSc marker."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from framework.launch import find_launcher, sharing_settings, use_one_thread
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+use_one_thread()
+# Taken before any test starts MPI in this process, which may leave settings that confuse a new launch.
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-petsc", action="store_true", help="fail unless the PETSc tests ran, all of them")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("petsc") and importlib.util.find_spec("petsc4py") is None:
+        pytest.skip("PETSc is not installed: run `make petsc`")
+
+
+def pytest_sessionfinish(session):
+    if not session.config.getoption("--require-petsc"):
+        return
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    marked = {item.nodeid for item in session.items if item.get_closest_marker("petsc")}
+    passed = {report.nodeid for report in reporter.stats.get("passed", [])}
+    if not marked or marked - passed:
+        reporter.write_line(f"\n--require-petsc: {len(marked & passed)} of {len(marked)} PETSc tests passed", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session")
+def mpirun():
+    """Run Python with the given arguments on some ranks. `env` adds to the environment."""
+
+    def launch(ranks, *python_args, timeout=120, check=True, env=None):
+        command = [find_launcher(), "-n", str(ranks), sys.executable, *map(str, python_args)]
+        environment = {**sharing_settings(ranks), **ENVIRONMENT, **(env or {})}
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
+            try:
+                stdout, stderr = process.communicate(timeout=timeout)
+            except subprocess.TimeoutExpired:
+                process.terminate()  # the launcher passes this on; killing it would leave the ranks spinning
+                stdout, stderr = process.communicate(timeout=30)
+                pytest.fail(f"{ranks} ranks did not end within {timeout} s\n{stdout}\n{stderr}")
+            finally:
+                process.terminate()
+        if check and process.returncode:
+            pytest.fail(f"{ranks} ranks ended with status {process.returncode}\n{stdout}\n{stderr}")
+        return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+    return launch
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    path = Path(os.environ.get("ADERCAST_DATA", SHARED / "data")).resolve()
+    if not path.is_dir():
+        pytest.skip(f"no reference data in {path}: set ADERCAST_DATA")
+    return path
+
+
+@pytest.fixture(scope="session")
+def shared_scenarios(data_dir):
+    path = data_dir.parent / "scenarios"
+    if not path.is_dir():
+        pytest.skip(f"no reference scenarios in {path}")
+    return path
