@@ -1,0 +1,88 @@
+"""The one place where the bytes of a text file become text."""
+
+import codecs
+import gzip
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+from solvers.errors import InputError
+
+MAX_BYTES = 2**30
+
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BINARY_FORMATS = {
+    b"\x89HDF": "an HDF5 or netCDF file",
+    b"CDF\x01": "a netCDF file",
+    b"CDF\x02": "a netCDF file",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook (save it as CSV)",
+    b"%PDF": "a PDF document",
+    b"{\\rtf": "a rich-text document (save it as plain text)",
+}
+
+
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    """A file's text with `\\n` line ends. It may be compressed, and `limit` bytes long once unpacked."""
+    try:
+        content = _read_bytes(path, limit + 1)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB")
+    for signature, description in _BINARY_FORMATS.items():
+        if content.startswith(signature):
+            raise InputError(f"{path}: this is {description}, not text")
+    try:
+        text = _decode(content).rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: not valid {error.encoding} at byte {error.start}; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: holds NUL bytes, so it is damaged or not a text file")
+    # Marks also turn up inside files that were joined with cat.
+    text = text.replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _read_bytes(path: Path, most: int) -> bytes:
+    with open(path, "rb") as file:
+        content = file.read(most)
+    if len(content) == most:
+        return content
+    if content.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=io.BytesIO(content)).read(most)
+    if content.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if len(archive.namelist()) != 1:
+            raise InputError(f"{path}: this is a workbook or an archive of several files; save the table as CSV")
+        return archive.open(archive.namelist()[0]).read(most)
+    return content
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    start = content[:400]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros):
+            return content.decode(encoding)
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode(_legacy_encoding(content), errors="replace")
+
+
+def _legacy_encoding(content: bytes) -> str:
+    """Windows-1252, unless a degree sign gives another code page away. Digits are the same in all of them."""
+    for encoding in ("cp1252", "mac_roman", "cp850"):
+        if any(unit.encode(encoding) in content for unit in ("°C", "°F", "°)", "°]")):
+            return encoding
+    return "cp1252"

@@ -1,0 +1,1 @@
+"""Scenario files: YAML with positions, the base of every schema, and formulas."""
