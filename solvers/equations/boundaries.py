@@ -1,0 +1,95 @@
+"""Boundary conditions, each as the state and flux of a ghost neighbour.
+
+The face then goes through the same Riemann solver as any other.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from solvers.equations.base import ZERO, EquationSet, State, velocity_names
+
+
+class Boundary(ABC):
+    """`axis` is the boundary's normal, and `outward` is -1 at the lower end and 1 at the upper."""
+
+    @abstractmethod
+    def ghost_state(self, equations: EquationSet, q: State, axis: int, outward: int) -> State:
+        """The state outside, given that just inside."""
+
+    @abstractmethod
+    def ghost_flux(self, equations: EquationSet, q: State, flux: State, axis: int, outward: int) -> State:
+        """The flux along `axis` outside, given the whole flux just inside, diffusion included."""
+
+
+class SlipWall(Boundary):
+    """A mirror. It passes no mass, no shear stress, and no heat beyond the background's own conduction."""
+
+    def ghost_state(self, equations: EquationSet, q: State, axis: int, outward: int) -> State:
+        normal = equations.momentum[axis : axis + 1]
+        return [-value if index in normal else value for index, value in enumerate(q)]
+
+    def ghost_flux(self, equations: EquationSet, q: State, flux: State, axis: int, outward: int) -> State:
+        return [-value for value in self.ghost_state(equations, flux, axis, outward)]
+
+
+@dataclass(frozen=True)
+class NoSlipWall(Boundary):
+    """An insulated wall that the fluid sticks to. It slides along itself at `velocity`."""
+
+    velocity: Sequence[Expr]
+
+    def ghost_state(self, equations: EquationSet, q: State, axis: int, outward: int) -> State:
+        fields, background = equations.fields(q), equations.background_fields()
+        ghost = {name: fields[name] for name in equations.primitives}
+        for name, wall in zip(velocity_names(equations.dim), self.velocity, strict=True):
+            ghost[name] = 2 * (wall - background.get(name, ZERO)) - fields[name]
+        return equations.state(ghost)
+
+    def ghost_flux(self, equations: EquationSet, q: State, flux: State, axis: int, outward: int) -> State:
+        at_wall = [ZERO] * len(flux)
+        mass_flux = ZERO if equations.mass is None else flux[equations.mass]
+        for index, wall in zip(equations.momentum, self.velocity, strict=True):
+            at_wall[index] = flux[index] - wall * mass_flux
+            if equations.energy is not None:
+                at_wall[equations.energy] += wall * at_wall[index]
+        return [2 * wall - inside for wall, inside in zip(at_wall, flux, strict=True)]
+
+
+@dataclass(frozen=True)
+class Prescribed(Boundary):
+    """The outside is `state`, an expression in the coordinates and time."""
+
+    state: State
+
+    def ghost_state(self, equations: EquationSet, q: State, axis: int, outward: int) -> State:
+        return self.state
+
+    def ghost_flux(self, equations: EquationSet, q: State, flux: State, axis: int, outward: int) -> State:
+        return whole_flux(equations, self.state, axis)
+
+
+@dataclass(frozen=True)
+class Outflow(Boundary):
+    """Lets waves and flow leave. Whatever enters comes from the state `far`."""
+
+    far: State
+
+    def ghost_state(self, equations: EquationSet, q: State, axis: int, outward: int) -> State:
+        return equations.open_state(q, self.far, axis, outward)
+
+    def ghost_flux(self, equations: EquationSet, q: State, flux: State, axis: int, outward: int) -> State:
+        # The mean of the two sides then holds no diffusive flux, which is the stable choice.
+        outside = equations.flux(self.ghost_state(equations, q, axis, outward), axis)
+        inside = equations.flux(q, axis)
+        return [ghost + own - whole for ghost, own, whole in zip(outside, inside, flux, strict=True)]
+
+
+def whole_flux(equations: EquationSet, state: State, axis: int) -> State:
+    """The flux, diffusion included, of a state that is given as an expression in the coordinates."""
+    diffused = equations.diffused(state)
+    gradient = [[equations.derivative(value, d) for value in diffused] for d in range(equations.dim)]
+    parts = zip(equations.flux(state, axis), equations.diffusive_flux(state, gradient, axis), strict=True)
+    return [carried + diffusive for carried, diffusive in parts]

@@ -1,0 +1,38 @@
+"""Arrays as the kernels want them: aligned, with consecutive items side by side in the lanes of a vector."""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import Array, Indices
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, as vector loads require."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + _CACHE_LINE // 8)
+    start = -buffer.ctypes.data % _CACHE_LINE // 8
+    return buffer[start : start + size].reshape(shape)
+
+
+def batched(count: int, lanes: int) -> Indices:
+    """(batches, lanes): the numbers below `count`. The last one repeats to fill its batch."""
+    return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
+
+
+def to_lanes(items: Array, lanes: int) -> Array:
+    """(items, ...) to (batches, ..., lanes). Spare lanes repeat the last item, so they stay finite."""
+    packed = aligned_zeros(-(-len(items) // lanes), *items.shape[1:], lanes)
+    for lane in range(lanes):
+        column = items[lane::lanes]
+        packed[: len(column), ..., lane] = column
+        packed[len(column) :, ..., lane] = items[-1:]
+    return packed
+
+
+def from_lanes(packed: Array, count: int) -> Array:
+    """(batches, ..., lanes) to a new array (count, ...)."""
+    items = np.moveaxis(packed, -1, 1).copy()
+    return items.reshape(len(packed) * packed.shape[-1], *packed.shape[1:-1])[:count]

@@ -1,0 +1,158 @@
+"""A flow at one time: the state on this rank's cells, and the fields that follow from it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+from mpi4py import MPI
+from sympy import Expr, Symbol
+
+import amr
+from solvers.arrays import Array, Indices
+from solvers.basis import Basis
+from solvers.equations.base import TIME, ZERO, EquationSet, State, Z, coordinates
+from solvers.equations.pointwise import evaluate
+
+_NODES_AT_ONCE = 1 << 15  # keeps NumPy's temporaries in cache, and memory bounded
+_CHANGE = Symbol("change", real=True)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`state` is (cells, nodes, variables), as departures from the equations' background."""
+
+    forest: amr.Forest
+    basis: Basis
+    equations: EquationSet
+    state: Array
+    time: float = 0.0
+
+    @classmethod
+    def zero(cls, forest: amr.Forest, basis: Basis, equations: EquationSet) -> "Solution":
+        """The background itself."""
+        shape = (forest.count, basis.size**equations.dim, len(equations.variables))
+        return cls(forest, basis, equations, np.zeros(shape))
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        return tuple(field_departures(self.equations))
+
+    @property
+    def adjustable_fields(self) -> tuple[str, ...]:
+        return adjustable_fields(self.equations)
+
+    def positions(self) -> Array:
+        """(cells, nodes, dim), in metres."""
+        nodes = self.basis.cell_nodes(self.equations.dim)
+        return self.forest.lower[:, None] + self.forest.size[:, None] * nodes
+
+    def departure(self, name: str) -> Array:
+        """(cells, nodes): a field less its background."""
+        return self.evaluate([field_departures(self.equations)[name]])[..., 0]
+
+    def field(self, name: str) -> Array:
+        """(cells, nodes)."""
+        return self.evaluate([field_totals(self.equations)[name]])[..., 0]
+
+    def background(self, name: str, z: Array) -> Array:
+        """A field's background at heights `z`."""
+        expression = self.equations.background_fields().get(name, ZERO)
+        profiles = self.equations.profiles
+        return evaluate([expression], lambda symbol: z if symbol == Z else profiles[symbol](z), z.shape)[..., 0]
+
+    def evaluate(
+        self, expressions: Sequence[Expr], given: Mapping[Symbol, Array] | None = None, cells: Indices | None = None
+    ) -> Array:
+        """(cells, nodes, expressions) at the nodes of `cells` (default: all).
+
+        Expressions may use `equations.symbols()`, the coordinates, time, profiles and the symbols of `given`,
+        whose arrays are (all cells, nodes).
+        """
+        cells = np.arange(self.forest.count) if cells is None else cells
+        result = np.empty((len(cells), self.state.shape[1], len(expressions)))
+        for piece in self._pieces(len(cells)):
+            inputs = partial(self._nodal_input, cells[piece], given or {})
+            result[piece] = evaluate(expressions, inputs, result[piece].shape[:2])
+        return result
+
+    def sample(self, points: Array, names: Sequence[str]) -> Array:
+        """Collective: (points, names) at `points` (P, dim), which all ranks pass alike. NaN outside the domain."""
+        found, cells, reference = amr.locate(self.forest, points)
+        distinct, which = np.unique(cells, return_inverse=True)
+        nodal = self.evaluate([field_departures(self.equations)[name] for name in names], cells=distinct)
+        heights = self.forest.lower[cells, -1] + self.forest.size[cells, -1] * reference[:, -1]
+        values = np.zeros((len(points), len(names)))
+        for column, name in enumerate(names):
+            departure = self.basis.evaluate(nodal[which, :, column], reference)
+            values[found, column] = departure + self.background(name, heights)
+        self.forest.comm.Allreduce(MPI.IN_PLACE, values)
+        values[~self.forest.domain.contains(points)] = np.nan
+        return values
+
+    def integral(self, values: Array) -> float:
+        """Collective: the integral over the domain of nodal `values` (cells, nodes)."""
+        local = self.forest.volume @ (values @ self.basis.cell_weights(self.equations.dim))
+        return float(self.forest.comm.allreduce(float(local)))
+
+    def mean(self, values: Array) -> float:
+        """Collective: the volume mean of nodal `values` (cells, nodes)."""
+        domain = self.forest.domain
+        return self.integral(values) / float(np.prod(np.subtract(domain.upper, domain.lower)))
+
+    def extrema(self, values: Array) -> tuple[float, float]:
+        """Collective: the least and the greatest of nodal `values`."""
+        bounds = np.array([-values.min(initial=np.inf), values.max(initial=-np.inf)])
+        self.forest.comm.Allreduce(MPI.IN_PLACE, bounds, MPI.MAX)
+        return float(-bounds[0]), float(bounds[1])
+
+    def incremented(self, changes: Mapping[str, Array]) -> "Solution":
+        """With nodal `changes` (cells, nodes) added to fields. `equations.independent_fields` says what is kept."""
+        solution = self
+        for name, change in changes.items():
+            state = solution.evaluate(_changed_state(self.equations, name), {_CHANGE: change})
+            # A round trip through the fields would add round-off to air that the change does not reach.
+            np.copyto(state, solution.state, where=(change == 0)[..., None])
+            solution = replace(solution, state=state)
+        return solution
+
+    def _pieces(self, count: int) -> Iterator[slice]:
+        step = max(1, _NODES_AT_ONCE // self.state.shape[1])
+        return (slice(start, start + step) for start in range(0, count, step))
+
+    def _nodal_input(self, cells: Indices, given: Mapping[Symbol, Array], symbol: Symbol) -> Array | float:
+        equations, lower, size = self.equations, self.forest.lower[cells], self.forest.size[cells]
+        if symbol in given:
+            return given[symbol][cells]
+        if symbol == TIME:
+            return self.time
+        if symbol in equations.profiles:
+            column = equations.profiles[symbol](lower[:, -1:] + size[:, -1:] * self.basis.nodes)
+            return np.tile(column, self.basis.size ** (equations.dim - 1))
+        if symbol in coordinates(equations.dim):
+            axis = coordinates(equations.dim).index(symbol)
+            return lower[:, axis, None] + size[:, axis, None] * self.basis.cell_nodes(equations.dim)[:, axis]
+        return self.state[cells, :, equations.symbols().index(symbol)]
+
+
+@cache
+def field_departures(equations: EquationSet) -> dict[str, Expr]:
+    """Each field less its background, in terms of `equations.symbols()`."""
+    return equations.fields(equations.symbols())
+
+
+@cache
+def field_totals(equations: EquationSet) -> dict[str, Expr]:
+    """Each field, in terms of `equations.symbols()`."""
+    background = equations.background_fields()
+    return {name: value + background.get(name, ZERO) for name, value in field_departures(equations).items()}
+
+
+def adjustable_fields(equations: EquationSet) -> tuple[str, ...]:
+    """The fields that a perturbation or an analysis can change."""
+    return tuple(name for name in field_departures(equations) if equations.independent_fields(name))
+
+
+@cache
+def _changed_state(equations: EquationSet, name: str) -> State:
+    return equations.changed(equations.symbols(), name, _CHANGE)
