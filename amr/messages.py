@@ -1,6 +1,7 @@
 """Sparse exchange of arrays, on a communicator that no other code sees."""
 
 import itertools
+import math
 import os
 from functools import cache
 from typing import Any
@@ -31,17 +32,20 @@ class Channel:
         comm = self.comm
         if comm.size == 1:
             return rows, destination
+        row_bytes = rows.itemsize * math.prod(rows.shape[1:])
+        if row_bytes == 0:  # A message's length cannot tell how many empty rows it holds.
+            _, origin = self.deliver(destination, destination)
+            return np.empty((len(origin), *rows.shape[1:]), rows.dtype), origin
         rows = np.ascontiguousarray(rows)
         outgoing = {rank: rows[part] for rank, part in runs(destination).items()}
         arrived = {comm.rank: outgoing.pop(comm.rank, rows[:0])}
         tag = next(self._tags)
         sends = [comm.Issend([part, MPI.BYTE], rank, tag) for rank, part in outgoing.items()]
-        row_bytes = rows.itemsize * int(np.prod(rows.shape[1:]))
         status = MPI.Status()
         barrier = None
         while barrier is None or not barrier.Test():
             if comm.Iprobe(MPI.ANY_SOURCE, tag, status):
-                count = status.Get_count(MPI.BYTE) // max(row_bytes, 1)
+                count = status.Get_count(MPI.BYTE) // row_bytes
                 arrived[status.source] = np.empty((count, *rows.shape[1:]), rows.dtype)
                 comm.Recv([arrived[status.source], MPI.BYTE], status.source, tag)
             elif barrier is None and MPI.Request.Testall(sends):
@@ -55,8 +59,8 @@ class Channel:
 
 def channel_of(comm: MPI.Intracomm) -> Channel:
     """The channel that all forests on `comm` share. It is freed with `comm`. The first call is collective."""
-    channel: Channel | None = comm.Get_attr(_channel_attribute())
-    if channel is None:
+    channel = comm.Get_attr(_channel_attribute())
+    if not isinstance(channel, Channel):
         channel = Channel(comm)
         comm.Set_attr(_channel_attribute(), channel)
     return channel
