@@ -31,16 +31,6 @@ def test_every_rank_count_gives_the_same_bits(mpirun, serial_digests, ranks):
     assert mpirun(ranks, "-m", "mpi4py", forest_checks.__file__, 0).stdout.split() == serial_digests
 
 
-def test_balance_ripples_through_every_level():
-    domain = Domain((0, 0), (2, 1), (2, 1), (False, False), 2, 6)
-    forest = Forest.uniform(domain, SELF)
-    for _ in range(domain.levels):
-        marks = {cell: 0 for cell in local_cells(forest)}
-        marks[local_cells(forest)[locate(forest, [(0.49, 0.49)])[1][0]]] = 1
-        forest = refine_at(forest, (0.49, 0.49))
-        assert set(local_cells(forest)) == forest_reference.adapted(domain, marks)
-
-
 @pytest.mark.parametrize(("dim", "factor", "levels"), [(2, 2, 31), (2, 3, 19), (3, 2, 20), (3, 3, 13)])
 def test_the_deepest_tree_works_and_a_deeper_one_is_refused(dim, factor, levels):
     box = (0,) * dim, (1,) * dim, (1,) * dim, (False,) * dim

@@ -131,6 +131,18 @@ def check_regrids(domain, comm, seed):
     return digest.hexdigest()
 
 
+def check_ripple(comm):
+    """Refining next to the edge of the first root forces splits on every coarser level, and so on other ranks."""
+    domain = Domain((0, 0), (2, 2), (2, 2), (False, False), 2, 6)
+    forest = Forest.uniform(domain, comm)
+    for _ in range(domain.levels):
+        marks = np.zeros(forest.count, dtype=int)
+        marks[locate(forest, [(0.999, 0.749)])[1]] = 1
+        expected = reference.adapted(domain, dict(joined(comm, zip(local_cells(forest), marks, strict=True))))
+        forest, _, _ = adapt(forest, marks, np.ones((forest.count, 5)), *transfers(domain))
+        assert set(joined(comm, local_cells(forest))) == expected
+
+
 def check_uneven_pieces(comm):
     """All cells on the odd ranks, or on the only one; data of no width."""
     domain = DOMAINS[2]
@@ -159,6 +171,7 @@ def check_marks(comm):
 
 if __name__ == "__main__":
     check_uneven_pieces(MPI.COMM_WORLD)
+    check_ripple(MPI.COMM_WORLD)
     check_marks(MPI.COMM_WORLD)
     digests = [check_regrids(domain, MPI.COMM_WORLD, int(sys.argv[1])) for domain in DOMAINS]
     if MPI.COMM_WORLD.rank == 0:
