@@ -1,0 +1,1 @@
+"""Files that a run stores: written by all ranks at once, read by one process."""

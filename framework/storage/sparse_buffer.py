@@ -1,0 +1,44 @@
+"""A file in memory that holds only the bytes written to it, however far apart they lie."""
+
+import io
+from typing import Any, BinaryIO
+
+
+class SparseBuffer(io.RawIOBase):
+    """HDF5 lays a file out in one of these, because it crashes the process when a real disk fills up under it."""
+
+    def __init__(self) -> None:
+        self._writes: list[tuple[int, bytes]] = []
+        self._position = self._size = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}[whence]
+        return self._position
+
+    def write(self, buffer: Any) -> int:
+        data = bytes(buffer)
+        self._writes.append((self._position, data))
+        self._position += len(data)
+        self._size = max(self._size, self._position)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        start, result = self._position, bytearray(len(buffer))
+        for offset, data in self._writes:
+            low, high = max(start, offset), min(start + len(result), offset + len(data))
+            if low < high:
+                result[low - start : high - start] = data[low - offset : high - offset]
+        memoryview(buffer).cast("B")[:] = result
+        self._position += len(result)
+        return len(result)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        return self._size
+
+    def copy_to(self, stream: BinaryIO) -> None:
+        """Repeat the writes on a real file, which keeps the gaps."""
+        for offset, data in self._writes:
+            stream.seek(offset)
+            stream.write(data)
+        stream.truncate(self._size)
