@@ -73,16 +73,23 @@ def find_launcher() -> str:
     return launcher
 
 
+def is_first_process() -> bool:
+    """Whether this process speaks for its job, going by the launcher's word, for when MPI cannot be asked."""
+    return next((os.environ[rank] for _, rank, _ in LAUNCHER_VARIABLES if rank in os.environ), "0") == "0"
+
+
+def wait_for_first_process() -> None:
+    """Give it time to explain a failure: a launcher may kill it as soon as another process exits."""
+    time.sleep(2)
+
+
 def _refuse_unconnected_copies() -> None:
-    for size_variable, rank_variable, launcher in LAUNCHER_VARIABLES:
+    for size_variable, _, launcher in LAUNCHER_VARIABLES:
         if size_variable not in os.environ:
             continue
         copies = os.environ[size_variable]
         if copies == "1":
             return
-        if os.environ.get(rank_variable, "0") != "0":
-            time.sleep(3)  # the first copy explains, and a launcher would kill it as soon as another copy failed
-            raise SystemExit(2)
         raise InputError(
             f"{copies} copies were started by {launcher} ({size_variable}={copies}), but they are not connected: "
             f"the launcher does not belong to the MPI library in use, {mpi_library()}. Use that library's own mpiexec, "

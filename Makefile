@@ -1,0 +1,68 @@
+# Each target sets up what it needs in $(VENV). Set MPICC to a site's wrapper to use that MPI instead of the wheel.
+PYTHON ?= python3
+VENV ?= .venv
+RANKS ?= 2
+MPIEXEC ?= mpiexec
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip
+INSTALL := $(PIP) install --quiet --disable-pip-version-check --no-compile --only-binary :all:
+
+ifeq ($(MPICC),)
+  MPI := wheel
+  export PATH := $(abspath $(BIN)):$(PATH)
+else
+  WRAPPER := $(shell command -v $(MPICC))
+  ifeq ($(WRAPPER),)
+    $(error MPICC is set to $(MPICC), which is not a program that can be run)
+  endif
+  MPI := site$(subst /,-,$(WRAPPER))
+  export MPICC
+  export PATH := $(abspath $(BIN)):$(dir $(WRAPPER)):$(PATH)
+endif
+
+.PHONY: demo test lint petsc verify bench
+
+demo: $(VENV)/.program
+	$(MPIEXEC) -n $(RANKS) $(BIN)/adercast run bubble_twin --output results/demo --overwrite
+
+test: $(VENV)/.extra-test petsc
+	$(BIN)/python -m pytest --require-petsc $(PYTEST_ARGS)
+
+lint: $(VENV)/.extra-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+petsc: $(VENV)/.petsc
+
+verify: $(VENV)/.program
+	$(BIN)/adercast verify --ranks $(RANKS) $(VERIFY_ARGS)
+
+bench: $(VENV)/.extra-bench petsc
+	@status=0; for script in $(wildcard benchmarks/bench_*.py); do \
+	  echo "== $$script"; $(BIN)/python $$script || status=1; \
+	done; exit $$status
+
+# A change of MPI replaces everything that was linked against the last one.
+$(VENV)/.mpi-$(MPI):
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	rm -f $(VENV)/.mpi-*
+	@$(PIP) uninstall --quiet --quiet --yes mpich mpi4py petsc petsc4py
+ifneq ($(MPICC),)
+	$(PIP) install --quiet --no-cache-dir --no-binary mpi4py mpi4py
+endif
+	@touch $@
+
+$(VENV)/.program: setup.cfg $(VENV)/.mpi-$(MPI)
+	$(INSTALL) --editable ".$(if $(MPICC),,[mpich])"
+	@touch $@
+
+$(VENV)/.extra-%: $(VENV)/.program
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
+
+$(VENV)/.petsc: framework/petsc_install.py $(VENV)/.mpi-$(MPI) | $(VENV)/.program
+	$(BIN)/adercast install-petsc
+	@touch $@

@@ -1,0 +1,136 @@
+"""The `adercast` command. Each subcommand imports what it needs, since every rank pays for start-up."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from framework.failure import describe, exit_status
+from framework.launch import is_first_process, use_one_thread, wait_for_first_process
+from framework.version import VERSION
+from solvers.errors import InputError, RunError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Carry out one command. Returns the exit status: 0 done, 1 the run failed, 2 bad input."""
+    use_one_thread()
+    arguments = _parser().parse_args(argv)
+    try:
+        status = arguments.command(arguments) or 0
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as in `adercast sample ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, RunError, OSError, KeyboardInterrupt) as error:
+        if is_first_process():
+            print(f"adercast: error: {describe(error)}", file=sys.stderr)
+        else:
+            wait_for_first_process()
+        return exit_status(error)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    """Run a scenario, on as many ranks as mpiexec starts."""
+    from framework.runner import run_command
+
+    return run_command(arguments.scenario, arguments.set, arguments.output, arguments.restart, arguments.overwrite)
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    """List the gallery of scenarios."""
+    from framework import gallery
+
+    names = gallery.names()
+    for name in names:
+        print(f"{name:{max(map(len, names))}}  {gallery.description(name)}".rstrip())
+
+
+def _sample(arguments: argparse.Namespace) -> None:
+    """Print a run's fields at given points, as CSV."""
+    from framework.sample import sample_command
+
+    fields = [name.strip() for name in arguments.fields.split(",") if name.strip()]
+    sample_command(arguments.directory, arguments.points, fields, arguments.time, sys.stdout)
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    """Draw the pictures of a run again, from its stored results."""
+    from framework.kinds import plotter_for
+    from framework.run_directory import stored_kind
+
+    for picture in plotter_for(stored_kind(arguments.directory))(arguments.directory):
+        print(picture)
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    """Run gallery scenarios and check the results that they expect."""
+    from framework.verify import verify_command
+
+    return verify_command(arguments.names, arguments.long, arguments.ranks, arguments.output)
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    """Report on MPI, PETSc, the compiler and the vector width."""
+    from framework.doctor import doctor_command
+
+    return doctor_command()
+
+
+def _install_petsc(arguments: argparse.Namespace) -> None:
+    """Add PETSc to this environment. It is built once and cached. MPICC selects a site MPI."""
+    from framework.petsc_install import install_petsc
+
+    install_petsc()
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if is_first_process():
+            super().error(message)
+        wait_for_first_process()
+        raise SystemExit(2)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="adercast", description="Simulate the atmosphere and correct it with observations.")
+    parser.add_argument("--version", action="version", version=f"adercast {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(name: str, command: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
+        # No abbreviated flags: a flag added later would break the scripts that used them.
+        subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
+        subparser.set_defaults(command=command)
+        return subparser
+
+    run = add("run", _run)
+    run.add_argument("scenario", help="a YAML file, or a name from `adercast list`")
+    run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key: time.end=60")
+    run.add_argument("--output", type=Path, metavar="DIR", help="where results go (default: results/NAME)")
+    earlier = run.add_mutually_exclusive_group()
+    earlier.add_argument("--restart", action="store_true", help="continue the run in DIR")
+    earlier.add_argument("--overwrite", action="store_true", help="remove what an earlier run wrote in DIR")
+
+    add("list", _list)
+
+    sample = add("sample", _sample)
+    sample.add_argument("directory", type=Path, metavar="DIR", help="the results of a run")
+    sample.add_argument("--points", type=Path, required=True, metavar="FILE.csv", help="columns x, z or x, y, z")
+    sample.add_argument("--fields", required=True, metavar="A,B", help="field names, separated by commas")
+    sample.add_argument("--time", type=float, metavar="SECONDS", help="the time of a snapshot (default: the last)")
+
+    add("plot", _plot).add_argument("directory", type=Path, metavar="DIR", help="the results of a run")
+
+    verify = add("verify", _verify)
+    verify.add_argument("names", nargs="*", metavar="NAME", help="gallery names or files (default: the gallery)")
+    verify.add_argument("--long", action="store_true", help="include the scenarios marked `verify: long`")
+    verify.add_argument("--ranks", type=int, default=1, metavar="N", help="MPI ranks for each run (default: 1)")
+    verify.add_argument(
+        "--output", type=Path, default=Path("results/verify"), metavar="DIR", help="default: %(default)s"
+    )
+
+    add("doctor", _doctor)
+    add("install-petsc", _install_petsc)
+    return parser

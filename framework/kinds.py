@@ -1,0 +1,40 @@
+"""The kinds of scenario. Each is a package that is imported only when a scenario asks for it.
+
+A kind's package offers `schema.Scenario`, `run.run(scenario, context) -> dict` (its own keys of the summary, the same
+on all ranks) and `run.plot(directory) -> list[Path]`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from framework.context import RunContext
+    from framework.scenario.base import BaseScenario
+
+
+@dataclass(frozen=True)
+class Kind:
+    package: str
+    outputs: tuple[str, ...]  # glob patterns of the files that its runs write, which are all that --overwrite removes
+
+
+KINDS = {
+    "flow": Kind("framework.flow", ("snapshots/*", "truth/snapshots/*", "free/snapshots/*", "pictures/*")),
+}
+
+
+def model_for(kind: str) -> type[BaseScenario]:
+    return import_module(f"{KINDS[kind].package}.schema").Scenario
+
+
+def runner_for(kind: str) -> Callable[[Any, RunContext], dict[str, Any]]:
+    return import_module(f"{KINDS[kind].package}.run").run
+
+
+def plotter_for(kind: str) -> Callable[[Path], list[Path]]:
+    return import_module(f"{KINDS[kind].package}.run").plot
