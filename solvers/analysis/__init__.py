@@ -1,0 +1,1 @@
+"""Covariance models and the analysis of scattered reports, on arrays."""
