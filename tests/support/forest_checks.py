@@ -132,12 +132,12 @@ def check_regrids(domain, comm, seed):
 
 
 def check_ripple(comm):
-    """Refining next to the edge of the first root forces splits on every coarser level, and so on other ranks."""
+    """Build a staircase of levels into a corner; one more split beside it must run down every step."""
     domain = Domain((0, 0), (2, 2), (2, 2), (False, False), 2, 6)
     forest = Forest.uniform(domain, comm)
-    for _ in range(domain.levels):
+    for point in [(2, 2)] * 5 + [(2 - 1.5 / 2**5, 2)]:
         marks = np.zeros(forest.count, dtype=int)
-        marks[locate(forest, [(0.999, 0.749)])[1]] = 1
+        marks[locate(forest, [point])[1]] = 1
         expected = reference.adapted(domain, dict(joined(comm, zip(local_cells(forest), marks, strict=True))))
         forest, _, _ = adapt(forest, marks, np.ones((forest.count, 5)), *transfers(domain))
         assert set(joined(comm, local_cells(forest))) == expected
