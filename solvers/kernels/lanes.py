@@ -22,9 +22,9 @@ def batched(count: int, lanes: int) -> Indices:
     return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
 
 
-def to_lanes(items: Array, lanes: int) -> Array:
+def to_lanes(items: Array, lanes: int, out: Array | None = None) -> Array:
     """(items, ...) to (batches, ..., lanes). Spare lanes repeat the last item, so they stay finite."""
-    packed = aligned_zeros(-(-len(items) // lanes), *items.shape[1:], lanes)
+    packed = aligned_zeros(-(-len(items) // lanes), *items.shape[1:], lanes) if out is None else out
     for lane in range(lanes):
         column = items[lane::lanes]
         packed[: len(column), ..., lane] = column

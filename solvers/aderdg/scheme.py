@@ -1,0 +1,52 @@
+"""ADER-DG on Gauss-Legendre nodes: its matrices and its limits."""
+
+import numpy as np
+
+from solvers.aderdg.tableaus import tableau
+from solvers.arrays import Array
+from solvers.basis import GaussLegendre
+from solvers.errors import InputError
+from solvers.stepping.scheme import Scheme, StepLimits
+
+HIGHEST_DEGREE = 7
+
+
+class AderDG(Scheme):
+    """`time_order` defaults to `degree + 1`."""
+
+    template = "aderdg/kernels.c.j2"
+    basis: GaussLegendre
+
+    def __init__(self, degree: int, time_order: int | None = None) -> None:
+        self.degree, self.time_order = degree, time_order or degree + 1
+        if not 1 <= degree <= HIGHEST_DEGREE:
+            raise InputError(f"the degree must be from 1 to {HIGHEST_DEGREE}, not {degree}")
+        if not min(3, degree + 1) <= self.time_order <= HIGHEST_DEGREE + 1:
+            raise InputError(f"at degree {degree}, time_order must be from {min(3, degree + 1)} to {HIGHEST_DEGREE + 1}")
+        self.basis = GaussLegendre(degree + 1)
+        self.default_cfl = 0.7 if degree == 1 else 0.9
+        # The symmetric interior-penalty form is stable for a penalty above N (N + 1) / 2, times diffusivity / h.
+        self.penalty = (degree + 1) ** 2 / 2
+        wave = 2 / ((degree + 1) * (degree + 2))
+        self.limits = StepLimits(wave, wave / (2 * self.penalty))
+
+    def template_values(self, diffusive: bool) -> dict[str, object]:
+        basis, ends = self.basis, np.array([0.0, 1.0])
+        derivative = basis.slopes(basis.nodes)
+        return {
+            "penalty": self.penalty,
+            "symmetric_term": diffusive,
+            "rule": tableau(self.time_order),
+            "derivative": _even_odd(derivative),
+            "weak_derivative": _even_odd(derivative.T * basis.weights / basis.weights[:, None]),
+            "to_ends": basis.values(ends),
+            "lift": basis.values(ends) / basis.weights,
+            "lift_slope": basis.slopes(ends) / basis.weights,
+        }
+
+
+def _even_odd(matrix: Array) -> Array:
+    """(2, half, half): what a derivative matrix does to the sums and the differences of mirrored nodes."""
+    half = (len(matrix) + 1) // 2
+    near, far = matrix[:half, :half], matrix[:half, ::-1][:, :half]
+    return np.stack([near + far, near - far]) / 2

@@ -1,0 +1,73 @@
+"""A discretisation of a problem, compiled."""
+
+import ctypes
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+import amr
+from solvers.basis import Basis, GaussLegendre
+from solvers.equations.problem import Problem
+from solvers.kernels.compiler import from_first_rank, load_library, toolchain
+from solvers.kernels.templates import render
+from solvers.stepping.functions import pointwise_code
+from solvers.stepping.marcher import MESH_MEMBERS, Kernels, Marcher
+from solvers.stepping.tables import FaceKind
+
+
+@dataclass(frozen=True)
+class StepLimits:
+    """A step is stable while dt * sum over axes of (speed / (wave * h) + diffusivity / (diffusion * h^2)) <= 1.
+
+    h is the size of a cell of the forest.
+    """
+
+    wave: float
+    diffusion: float
+
+
+class Scheme(ABC):
+    """A scheme supplies its basis, its limits, and a C template that defines `predict` and `correct`."""
+
+    template: str
+    basis: Basis
+    limits: StepLimits
+    time_order: int
+    default_cfl: float = 0.9
+
+    @abstractmethod
+    def template_values(self, diffusive: bool) -> dict[str, object]:
+        """What its template needs, with `penalty` and `symmetric_term` for the faces."""
+
+    def marcher(self, kernels: Kernels, forest: amr.Forest) -> Marcher:
+        """Collective."""
+        return Marcher(kernels, forest)
+
+    def compile(self, problem: Problem, factor: int, comm: MPI.Comm) -> Kernels:
+        """Collective. `factor` is the forest's."""
+        equations = problem.equations
+        lanes = from_first_rank(comm, lambda: toolchain().lanes)
+        code = pointwise_code(problem)
+        slot_doubles = 2 * len(equations.variables) * self.basis.size ** (equations.dim - 1)
+        slot_width = -(-slot_doubles // lanes) * lanes
+        values = {
+            "dim": equations.dim,
+            "variables": len(equations.variables),
+            "profiles": len(equations.profiles),
+            "boundaries": sorted(problem.boundaries),
+            "code": code,
+            "basis": self.basis,
+            "limits": self.limits,
+            "time_rule": GaussLegendre((self.time_order + 1) // 2),
+            "factor": factor,
+            "slot_width": slot_width,
+            "mesh_members": MESH_MEMBERS,
+            "kinds": FaceKind,
+            **self.template_values(code.diffused_count > 0),
+        }
+        library: ctypes.CDLL = load_library(render(self.template, **values) if comm.rank == 0 else "", comm)
+        constants = np.array(comm.bcast(code.constants), dtype=float)
+        profiles = tuple(equations.profiles.values())
+        return Kernels(library, constants, lanes, slot_width, len(equations.variables), self.basis, profiles)

@@ -1,0 +1,103 @@
+"""A rank's cells and faces as the tables that the kernels walk. See `mesh.h.j2` for their layout in C."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+import amr
+from solvers.arrays import Array, Indices
+from solvers.basis import Basis
+from solvers.equations.base import Profile
+from solvers.kernels.lanes import batched, to_lanes
+
+
+class FaceKind(IntEnum):
+    """The faces in one batch share their axis and kind. Each pair is ordered lower side, upper side."""
+
+    CONFORMING = 0
+    COARSE_BELOW = 1
+    COARSE_ABOVE = 2
+    WALL_BELOW = 3
+    WALL_ABOVE = 4
+
+
+@dataclass(frozen=True)
+class FaceTables:
+    """Batches of faces in the order in which they can be solved.
+
+    A slot holds the values on one side of one cell. After this rank's own slots come those received from other
+    ranks, then one for each fine face of each local coarse face (the mortars), then one for unwanted results.
+    """
+
+    links: Indices  # (batches, 6, lanes): two slots to read, two to write, subface, axis * kinds + kind
+    geometry: Array  # (batches, entries, lanes)
+    ready: Indices  # (batches,): sorted; when both sides have been computed
+    coarse_slots: Indices  # the local slots that sum mortars, in the mortars' order
+    slot_count: int
+
+
+def geometry_table(lower: Array, size: Array, height: Array, basis: Basis, profiles: Sequence[Profile]) -> Array:
+    """(items, entries): corner, size, 1 / size, and the profiles at the nodes that lie over `height`."""
+    heights = lower[:, -1:] + height[:, None] * basis.nodes
+    columns = np.empty((*heights.shape, len(profiles)))
+    for index, profile in enumerate(profiles):
+        columns[..., index] = profile(heights)
+    return np.hstack([lower, size, 1 / size, columns.reshape(len(lower), basis.size * len(profiles))])
+
+
+def face_tables(
+    forest: amr.Forest, faces: amr.Faces, basis: Basis, profiles: Sequence[Profile], cell_ready: Indices, lanes: int
+) -> FaceTables:
+    """`cell_ready` (cells,) says when each cell's slots are filled; received slots are filled after them all."""
+    dim, own = forest.domain.dim, 2 * forest.domain.dim * forest.count
+    axis, kind, reads, subface, lower, size = _with_boundaries(forest, faces)
+
+    subfaces, first_mortar = forest.domain.factor ** (dim - 1), own + faces.ghost_count
+    is_coarse = np.stack([kind == FaceKind.COARSE_BELOW, kind == FaceKind.COARSE_ABOVE], axis=1) & (reads < own)
+    coarse_slots, which = np.unique(reads[is_coarse], return_inverse=True)
+    unwanted = first_mortar + subfaces * len(coarse_slots)
+    writes = np.where(reads < own, reads, unwanted)
+    writes[is_coarse] = first_mortar + subfaces * which + subface[is_coarse.any(axis=1)]
+
+    slot_ready = np.append(cell_ready, cell_ready.max(initial=0) + 1)
+    ready = slot_ready[np.minimum(reads, own) // (2 * dim)].max(axis=1)
+    group = axis * len(FaceKind) + kind
+    members = _batches_of_groups(group, ready, lanes)
+
+    links = np.column_stack([reads, writes, subface, group])[members].transpose(0, 2, 1)
+    chosen = members.ravel()
+    height = np.where(axis == dim - 1, 0, size[:, -1])
+    geometry = geometry_table(lower[chosen], size[chosen], height[chosen], basis, profiles)
+    return FaceTables(
+        np.ascontiguousarray(links), to_lanes(geometry, lanes), ready[members[:, -1]], coarse_slots, unwanted + 1
+    )
+
+
+def _with_boundaries(forest: amr.Forest, faces: amr.Faces) -> tuple[Indices, Indices, Indices, Indices, Array, Array]:
+    """Axis, kind, slots, subface, corner and size of the inner faces, then of those on the domain's ends."""
+    slots = faces.boundary_slots
+    cell, face = np.divmod(slots, 2 * forest.domain.dim)
+    axis, side = np.divmod(face, 2)
+    corner = forest.lower[cell]
+    corner[np.arange(len(slots)), axis] = np.array([forest.domain.lower, forest.domain.upper])[side, axis]
+    return (
+        np.concatenate([faces.axis, axis]),
+        np.concatenate([FaceKind.COARSE_BELOW + faces.coarse_side, FaceKind.WALL_BELOW + side]),
+        np.concatenate([faces.slots, np.column_stack([slots, slots])]),
+        np.concatenate([faces.subface, np.zeros_like(slots)]),
+        np.concatenate([faces.lower, corner]),
+        np.concatenate([faces.size, forest.size[cell]]),
+    )
+
+
+def _batches_of_groups(group: Indices, ready: Indices, lanes: int) -> Indices:
+    """(batches, lanes) of items: each batch within one group, in the order in which the batches become ready."""
+    by_time = np.argsort(ready, kind="stable")
+    batches = [np.empty((0, lanes), dtype=np.int64)]
+    for value in np.unique(group):
+        items = by_time[group[by_time] == value]
+        batches.append(items[batched(len(items), lanes)])
+    members = np.concatenate(batches)
+    return members[np.argsort(ready[members[:, -1]], kind="stable")]
