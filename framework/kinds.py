@@ -23,8 +23,17 @@ class Kind:
     outputs: tuple[str, ...]  # glob patterns of the files that its runs write, which are all that --overwrite removes
 
 
+_FLOW_OUTPUTS = (
+    *(
+        f"{run}snapshots/{name}"
+        for run in ("", "truth/", "free/")
+        for name in ("snapshot_*[0-9].vtkhdf", "snapshots.vtkhdf.series", ".*.partial")
+    ),
+    *(f"pictures/{name}" for name in ("snapshot_*[0-9].png", "animation.gif", "overview.png", "twin.png")),
+)
+
 KINDS = {
-    "flow": Kind("framework.flow", ("snapshots/*", "truth/snapshots/*", "free/snapshots/*", "pictures/*")),
+    "flow": Kind("framework.flow", _FLOW_OUTPUTS),
 }
 
 

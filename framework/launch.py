@@ -23,6 +23,9 @@ LAUNCHER_VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
 )
 
+# Without it an MPICH rank spins, on the core that the rank it waits for needs. Open MPI sees to this by itself.
+SLEEP_WHILE_WAITING = "MPIR_CVAR_ENABLE_HEAVY_YIELD"
+
 INSTALL_MPI = (
     "Install one with `pip install mpich`, or on a cluster load the site's MPI module (such as `module load openmpi`)."
 )
@@ -33,20 +36,19 @@ def use_one_thread() -> None:
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
-def sharing_settings(local_ranks: int) -> dict[str, str]:
-    """Environment that makes waiting MPICH ranks give up their core, if there are more ranks than cores."""
+def _has_more_ranks_than_cores() -> bool:
     # The parent's cores, because the launcher may have bound this process to one of them.
     try:
         cores = len(os.sched_getaffinity(os.getppid()))
     except (AttributeError, OSError):
         cores = os.cpu_count() or 1
-    return {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1"} if local_ranks > cores else {}
+    return int(os.environ.get("MPI_LOCALNRANKS", 1)) > cores
 
 
 def start_mpi() -> MPI.Intracomm:
     """Initialise MPI and return all the ranks of this job."""
-    for name, value in sharing_settings(int(os.environ.get("MPI_LOCALNRANKS", 1))).items():
-        os.environ.setdefault(name, value)
+    if _has_more_ranks_than_cores():
+        os.environ.setdefault(SLEEP_WHILE_WAITING, "1")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from framework.launch import find_launcher, sharing_settings, use_one_thread
+from framework.launch import SLEEP_WHILE_WAITING, find_launcher, use_one_thread
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -16,6 +16,7 @@ SHARED = ROOT.parent / "shared"
 use_one_thread()
 # Taken before any test starts MPI in this process, which may leave settings that confuse a new launch.
 ENVIRONMENT = {
+    SLEEP_WHILE_WAITING: "1",
     **os.environ,
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -49,7 +50,7 @@ def mpirun():
 
     def launch(ranks, *python_args, timeout=120, check=True, env=None):
         command = [find_launcher(), "-n", str(ranks), sys.executable, *map(str, python_args)]
-        environment = {**sharing_settings(ranks), **ENVIRONMENT, **(env or {})}
+        environment = {**ENVIRONMENT, **(env or {})}
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
             try:

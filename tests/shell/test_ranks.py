@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from framework.launch import find_launcher
+from framework.launch import SLEEP_WHILE_WAITING, find_launcher
 
 ROOT = Path(__file__).resolve().parents[2]
 RUN = ("-m", "support.stand_in", "run", "case.yaml")
@@ -124,3 +124,10 @@ def test_doctor_sees_the_ranks_petsc_and_the_compiler(mpirun):
     assert report.count("2 on 1 host") == 1
     rows = dict(line.split(maxsplit=1) for line in report.splitlines())
     assert rows["PETSc"].startswith("3.") and "compiler" in rows
+
+
+@pytest.mark.parametrize(("local_ranks", "setting"), [("1", "None"), ("100000", "1")])
+def test_waiting_ranks_sleep_only_when_cores_are_short(local_ranks, setting, monkeypatch):
+    monkeypatch.delenv(SLEEP_WHILE_WAITING, raising=False)
+    program = f"import os, framework.launch as launch; launch.start_mpi(); print(os.getenv({SLEEP_WHILE_WAITING!r}))"
+    assert without_launcher("-c", program, MPI_LOCALNRANKS=local_ranks).stdout.strip() == setting
