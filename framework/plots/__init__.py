@@ -1,0 +1,1 @@
+"""Pictures of finished runs, drawn from their stored files."""
