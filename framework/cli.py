@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from framework.failure import describe, exit_status
-from framework.launch import is_first_process, use_one_thread, wait_for_first_process
+from framework.launch import is_first_process, load_mpi, use_one_thread, wait_for_first_process
 from framework.version import VERSION
 from solvers.errors import InputError, RunError
 
@@ -50,6 +50,7 @@ def _list(arguments: argparse.Namespace) -> None:
 
 def _sample(arguments: argparse.Namespace) -> None:
     """Print a run's fields at given points, as CSV."""
+    load_mpi()
     from framework.sample import sample_command
 
     fields = [name.strip() for name in arguments.fields.split(",") if name.strip()]
@@ -58,6 +59,7 @@ def _sample(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     """Draw the pictures of a run again, from its stored results."""
+    load_mpi()
     from framework.kinds import plotter_for
     from framework.run_directory import stored_kind
 
@@ -67,6 +69,7 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 def _verify(arguments: argparse.Namespace) -> int:
     """Run gallery scenarios and check the results that they expect."""
+    load_mpi()
     from framework.verify import verify_command
 
     return verify_command(arguments.names, arguments.long, arguments.ranks, arguments.output)

@@ -5,7 +5,7 @@ import platform
 import sys
 from collections.abc import Callable
 
-from framework.launch import find_launcher, is_first_process, mpi_library, start_mpi
+from framework.launch import find_launcher, is_first_process, mpi_library, start_mpi, wait_for_first_process
 from framework.version import VERSION
 from solvers.errors import InputError, RunError
 
@@ -23,13 +23,15 @@ def doctor_command() -> int:
             problems.append(name)
 
     examine("MPI", _mpi)
-    if not problems:  # PETSc cannot start without MPI
-        examine("PETSc", _petsc)
-    if is_first_process():
+    if not problems:  # everything else imports MPI
         examine("launcher", lambda: {"launcher": find_launcher()})
+        examine("PETSc", _petsc)
         examine("compiler", _compiler)
+    if is_first_process():
         for name, finding in rows.items():
             print(f"{name:{max(map(len, rows))}}  {finding}", flush=True)
+    elif problems:
+        wait_for_first_process()
     return 1 if problems else 0
 
 

@@ -45,17 +45,23 @@ def _has_more_ranks_than_cores() -> bool:
     return int(os.environ.get("MPI_LOCALNRANKS", 1)) > cores
 
 
-def start_mpi() -> MPI.Intracomm:
-    """Initialise MPI and return all the ranks of this job."""
-    if _has_more_ranks_than_cores():
-        os.environ.setdefault(SLEEP_WHILE_WAITING, "1")
+def load_mpi() -> MPI.Intracomm:
+    """Import MPI, or say what to install. Comes before any module that would import it with a traceback."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise RunError(f"No MPI library could be loaded ({str(error).splitlines()[0]}). {INSTALL_MPI}") from error
-    if MPI.COMM_WORLD.size == 1:
-        _refuse_unconnected_copies()
     return MPI.COMM_WORLD
+
+
+def start_mpi() -> MPI.Intracomm:
+    """Initialise MPI and return all the ranks of this job."""
+    if _has_more_ranks_than_cores():
+        os.environ.setdefault(SLEEP_WHILE_WAITING, "1")
+    comm = load_mpi()
+    if comm.size == 1:
+        _refuse_unconnected_copies()
+    return comm
 
 
 def mpi_library() -> str:

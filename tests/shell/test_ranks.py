@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import mpi4py
 import pytest
 
 from framework.launch import SLEEP_WHILE_WAITING, find_launcher
@@ -95,11 +96,11 @@ def test_unconnected_copies_from_a_foreign_launcher_are_refused(case):
     assert not Path("results").exists()
 
 
-def test_without_an_mpi_library_the_message_says_what_to_install(case):
-    done = without_launcher(*RUN, MPI4PY_LIBMPI=str(case.parent / "libmpi.so"))
-    if done.returncode == 0:
-        pytest.skip("this mpi4py is linked to one MPI library")
-    assert done.returncode == 1 and "pip install mpich" in done.stderr and "Traceback" not in done.stderr
+@pytest.mark.skipif(not hasattr(mpi4py, "_mpiabi"), reason="this mpi4py is linked to one MPI library")
+@pytest.mark.parametrize("command", ["run case.yaml", "doctor", "verify case.yaml"])
+def test_without_an_mpi_library_the_message_says_what_to_install(case, command):
+    done = without_launcher("-m", "support.stand_in", *command.split(), MPI4PY_LIBMPI=str(case.parent / "libmpi.so"))
+    assert done.returncode == 1 and "pip install mpich" in done.stdout + done.stderr and "Traceback" not in done.stderr
 
 
 @pytest.mark.timeout(60)
