@@ -23,7 +23,7 @@ LAUNCHER_VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
 )
 
-# Without it an MPICH rank spins, on the core that the rank it waits for needs. Open MPI sees to this by itself.
+# Otherwise a waiting MPICH rank polls, on a core that another needs. docs/cluster.md has the gain and the price.
 SLEEP_WHILE_WAITING = "MPIR_CVAR_ENABLE_HEAVY_YIELD"
 
 INSTALL_MPI = (

@@ -16,7 +16,6 @@ SHARED = ROOT.parent / "shared"
 use_one_thread()
 # Taken before any test starts MPI in this process, which may leave settings that confuse a new launch.
 ENVIRONMENT = {
-    SLEEP_WHILE_WAITING: "1",
     **os.environ,
     "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -50,7 +49,7 @@ def mpirun():
 
     def launch(ranks, *python_args, timeout=120, check=True, env=None):
         command = [find_launcher(), "-n", str(ranks), sys.executable, *map(str, python_args)]
-        environment = {**ENVIRONMENT, **(env or {})}
+        environment = {SLEEP_WHILE_WAITING: str(int(ranks > os.cpu_count())), **ENVIRONMENT, **(env or {})}
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, env=environment, text=True, **pipes) as process:
             try:
