@@ -12,10 +12,11 @@ import numpy as np
 from framework.readers.units import NUMBER
 
 
-def write_table(stream: TextIO, columns: Mapping[str, Iterable[Any]]) -> None:
+def write_table(stream: TextIO, columns: Mapping[str, Iterable[Any]], header: bool = True) -> None:
     """Write columns of equal length under their names. NaN, NaT and None become blank cells."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
+    if header:
+        writer.writerow(map(_cell, columns))
     writer.writerows(zip(*(map(_cell, _as_python(values)) for values in columns.values()), strict=True))
 
 

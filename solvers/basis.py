@@ -4,8 +4,6 @@ A basis is one-dimensional, on [0, 1]. A cell holds its tensor product, with the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -36,6 +34,21 @@ class Basis(ABC):
     @abstractmethod
     def restriction(self, factor: int) -> Array:
         """(factor, size, size): each child's share of the parent's nodal values, conserving the integral."""
+
+    def for_errors(self) -> "Basis":
+        """The basis on whose nodes to measure an error."""
+        return self
+
+    def along(self, matrix: Array, values: Array, axis: int, dim: int) -> Array:
+        """`matrix` (new, size) applied along one axis of `values` (cells, nodes, variables).
+
+        Later axes must still have `size` nodes. Each cell gets its own small products, so its result does not depend
+        on how many cells there are, nor therefore on the rank count.
+        """
+        cells, nodes, variables = values.shape
+        after = self.size ** (dim - 1 - axis)
+        lines = values.reshape(cells, nodes // (self.size * after), self.size, after * variables)
+        return np.matmul(matrix, lines).reshape(cells, nodes // self.size * len(matrix), variables)
 
     def cell_nodes(self, dim: int) -> Array:
         """(size**dim, dim): the nodes of the unit cell."""
@@ -70,6 +83,10 @@ class GaussLegendre(Basis):
     def slopes(self, points: Array) -> Array:
         return 2 * np.asarray(legendre.legval(2 * points - 1, legendre.legder(self.to_modes))).T
 
+    def for_errors(self) -> Basis:
+        """Its leading term is zero on this basis's own nodes."""
+        return GaussLegendre(self.size + 1)
+
     def prolongation(self, factor: int) -> Array:
         return np.stack([self.values((child + self.nodes) / factor) for child in range(factor)])
 
@@ -83,8 +100,3 @@ BASES = {GaussLegendre.name: GaussLegendre}
 def tensor_points(line: Array, dim: int) -> Array:
     """(len(line)**dim, dim): every combination of the values in `line`, in C order."""
     return np.stack(np.meshgrid(*[line] * dim, indexing="ij"), axis=-1).reshape(-1, dim)
-
-
-def tensor_operator(matrices: Sequence[Array]) -> Array:
-    """The matrix on a cell's nodes that applies one of `matrices` along each axis."""
-    return reduce(lambda left, right: np.kron(left, right).astype(float), matrices)

@@ -116,6 +116,13 @@ class Solution:
             solution = replace(solution, state=state)
         return solution
 
+    def resampled(self, basis: Basis) -> "Solution":
+        """The same state on the nodes of another basis."""
+        state, matrix = self.state, self.basis.values(basis.nodes)
+        for axis in range(self.equations.dim):
+            state = self.basis.along(matrix, state, axis, self.equations.dim)
+        return replace(self, basis=basis, state=state)
+
     def _pieces(self, count: int) -> Iterator[slice]:
         step = max(1, _NODES_AT_ONCE // self.state.shape[1])
         return (slice(start, start + step) for start in range(0, count, step))

@@ -22,7 +22,9 @@ class AderDG(Scheme):
         if not 1 <= degree <= HIGHEST_DEGREE:
             raise InputError(f"the degree must be from 1 to {HIGHEST_DEGREE}, not {degree}")
         if not min(3, degree + 1) <= self.time_order <= HIGHEST_DEGREE + 1:
-            raise InputError(f"at degree {degree}, time_order must be from {min(3, degree + 1)} to {HIGHEST_DEGREE + 1}")
+            raise InputError(
+                f"at degree {degree}, time_order must be from {min(3, degree + 1)} to {HIGHEST_DEGREE + 1}"
+            )
         self.basis = GaussLegendre(degree + 1)
         self.default_cfl = 0.7 if degree == 1 else 0.9
         # The symmetric interior-penalty form is stable for a penalty above N (N + 1) / 2, times diffusivity / h.

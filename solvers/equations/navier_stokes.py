@@ -15,6 +15,7 @@ from solvers.equations.backgrounds import Background
 from solvers.equations.base import ZERO, EquationSet, State, Z, velocity_names
 from solvers.equations.diffusion import Diffusion
 from solvers.equations.gas import REFERENCE_PRESSURE, Gas
+from solvers.errors import InputError
 
 THERMAL_FIELDS = ("density", "temperature", "theta", "theta_perturbation")
 
@@ -143,6 +144,16 @@ class NavierStokes(EquationSet):
             d_pressure / (self.gas.gamma - 1) + self._mechanical_energy(d_density, relative_momentum, d_velocity),
             *(density * fields.get(name, ZERO) for name in self.tracers),
         ]
+
+    def state_of_totals(self, fields: Mapping[str, Expr]) -> State:
+        thermal = [name for name in THERMAL_FIELDS if name in fields]
+        if "pressure" not in fields and {"density", "temperature"} <= set(thermal):
+            fields = {**fields, "pressure": self.gas.gas_constant * fields["density"] * fields["temperature"]}
+        elif len(thermal) > 1:
+            raise InputError(f"{' and '.join(thermal)} fix the same thing: give one of them, with the pressure")
+        if self.background is None and not (thermal and "pressure" in fields):
+            raise InputError("without a background, give the pressure and one of density, temperature and theta")
+        return super().state_of_totals(fields)
 
     def independent_fields(self, changed: str) -> tuple[str, ...]:
         """Heating keeps the pressure, and compression keeps theta."""

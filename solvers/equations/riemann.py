@@ -49,7 +49,9 @@ def hllc(equations: EquationSet, lower: State, upper: State, axis: int) -> State
         excess = sympy.Abs(speed, evaluate=False) - sympy.Abs(contact, evaluate=False)
         return [excess * (d_contact - air.d_velocity[axis]) / (speed - contact) * value for value in carried]
 
-    waves = zip(lower, upper, to_star(lower, below, down, mass_below), to_star(upper, above, up, mass_above), strict=True)
+    waves = zip(
+        lower, upper, to_star(lower, below, down, mass_below), to_star(upper, above, up, mass_above), strict=True
+    )
     return [(sympy.Abs(contact, evaluate=False) * (b - a) + first - last) / 2 for a, b, first, last in waves]
 
 

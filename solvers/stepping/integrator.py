@@ -39,7 +39,9 @@ class Integrator:
         self.restart_from(solution)
 
     def solution(self) -> Solution:
-        return Solution(self.marcher.forest, self.scheme.basis, self.equations, self.marcher.state(), self.progress.time)
+        return Solution(
+            self.marcher.forest, self.scheme.basis, self.equations, self.marcher.state(), self.progress.time
+        )
 
     def restart_from(self, solution: Solution) -> None:
         """Go on from another state, perhaps on another mesh."""

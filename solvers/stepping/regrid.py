@@ -57,7 +57,9 @@ class Criterion:
         noise = _ROUND_OFF * max(np.abs(solution.extrema(values))) / forest.size.min(axis=1, initial=np.inf)
         variation[variation <= noise] = 0
         weights = forest.volume if self.per_volume else np.ones(forest.count)
-        marks = amr.mark_outliers(variation * (forest.volume / weights), weights, self.refine, self.coarsen, forest.comm)
+        marks = amr.mark_outliers(
+            variation * (forest.volume / weights), weights, self.refine, self.coarsen, forest.comm
+        )
         for _ in range(self.buffer):
             marks = amr.widen(forest, marks)
         return marks
@@ -68,7 +70,7 @@ def mean_variation(solution: Solution, values: Array) -> Array:
     basis, forest, dim = solution.basis, solution.forest, solution.equations.dim
     variation = np.zeros(forest.count)
     for axis in range(dim):
-        slopes = _along(basis.slopes(basis.nodes), values[..., None], axis, dim)[..., 0]
+        slopes = basis.along(basis.slopes(basis.nodes), values[..., None], axis, dim)[..., 0]
         variation += np.einsum("cn,n->c", np.abs(slopes), basis.cell_weights(dim)) / forest.size[:, axis]
     return variation
 
@@ -80,7 +82,7 @@ def regridded(solution: Solution, marks: Indices) -> Solution:
 
     def transferred(matrices: Array, child: tuple[int, ...], values: Array) -> Array:
         for axis, offset in enumerate(child):
-            values = _along(matrices[offset], values, axis, dim)
+            values = solution.basis.along(matrices[offset], values, axis, dim)
         return values
 
     def split(parents: Array) -> Array:
@@ -105,13 +107,3 @@ def adapted_start(initial: Callable[[amr.Forest], Solution], forest: amr.Forest,
             break
         solution = initial(finer.forest)
     return solution
-
-
-def _along(matrix: Array, values: Array, axis: int, dim: int) -> Array:
-    """`matrix` applied along one axis of `values` (cells, nodes, variables), by one small product per line block.
-
-    A cell's result then does not depend on how many cells there are, so neither does it on the rank count.
-    """
-    size = len(matrix)
-    lines = values.reshape(len(values), size**axis, size, size ** (dim - 1 - axis) * values.shape[2])
-    return np.matmul(matrix, lines).reshape(values.shape)

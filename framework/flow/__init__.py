@@ -1,0 +1,1 @@
+"""`kind: flow`: a simulation, perhaps adaptive, perhaps corrected by observations."""

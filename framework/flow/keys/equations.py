@@ -1,0 +1,48 @@
+"""`equations:`"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from framework.flow.formulas import blaming
+from framework.flow.keys.atmosphere import Atmosphere, build_background
+from framework.flow.keys.domain import Domain
+from framework.scenario.base import KeyProblem, Number, Section
+from solvers.equations.diffusion import Diffusion
+from solvers.equations.gas import GRAVITY, Gas
+from solvers.equations.navier_stokes import NavierStokes
+
+_RESERVED_NAMES = {"x", "y", "z", "t", "pi", "u", "v", "w", "time", "velocity", "theta_perturbation"}
+
+
+class NavierStokesKeys(Section):
+    """The compressible Navier-Stokes equations of an ideal gas. The defaults are dry, inviscid air."""
+
+    name: Literal["navier_stokes"] = "navier_stokes"
+    gamma: Number = Field(default=Gas.gamma, gt=1, description="The ratio of specific heats.")
+    gas_constant: Number = Field(default=Gas.gas_constant, gt=0, description="J/(kg K).")
+    prandtl: Number = Field(default=Diffusion.prandtl, gt=0)
+    viscosity: Number = Field(default=0, ge=0, description="Dynamic, in Pa s.")
+    eddy_diffusivity: Number = Field(default=0, ge=0, description="Kinematic, in m2/s, on velocity, theta and tracers.")
+    gravity: Annotated[Number, Field(ge=0)] | None = Field(
+        default=None, description=f"m/s2; by default {GRAVITY} with a background and 0 without."
+    )
+    tracers: list[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,62}$")]] = Field(
+        default=[], max_length=32, description="Names of passive mixing ratios, which become fields."
+    )
+
+    def build(self, domain: Domain, atmosphere: Atmosphere | None) -> NavierStokes:
+        """Problems name their key from the top of the scenario."""
+        gas = Gas(self.gamma, self.gas_constant)
+        gravity = self.gravity if self.gravity is not None else GRAVITY if atmosphere else 0.0
+        if self.eddy_diffusivity and atmosphere is None:
+            raise KeyProblem(("equations", "eddy_diffusivity"), "mixes departures from a background, so it needs one")
+        with blaming("background"):
+            background = None if atmosphere is None else build_background(atmosphere, gas, gravity, domain)
+        plain = NavierStokes(domain.dim, gas, gravity, None, background)
+        taken = {*_RESERVED_NAMES, *plain.variables, *plain.fields(plain.symbols())}
+        for index, name in enumerate(self.tracers):
+            if name in taken or name in self.tracers[:index]:
+                raise KeyProblem(("equations", "tracers", index), f"the name '{name}' is already taken")
+        diffusion = Diffusion(self.viscosity, self.prandtl, self.eddy_diffusivity)
+        return NavierStokes(domain.dim, gas, gravity, diffusion, background, self.tracers)

@@ -1,0 +1,76 @@
+"""`output:`"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+from sympy import Expr
+
+import amr
+from framework.flow.formulas import Formulas, blaming
+from framework.flow.keys.domain import require_per_axis
+from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section
+
+MAX_OUTPUT_TIMES = 1_000_000
+Interval = Annotated[Duration, Field(gt=0)]
+Operation = Literal["integral", "mean", "min", "max"]
+_OPERATIONS: tuple[Operation, ...] = ("integral", "mean", "min", "max")
+
+
+@dataclass(frozen=True)
+class Measure:
+    operation: Operation
+    expression: Expr
+    weight: Expr
+
+
+class Series(Section):
+    """One number from a formula over the whole domain. Give one of integral, mean, min and max."""
+
+    integral: Formula | None = None
+    mean: Formula | None = None
+    min: Formula | None = None
+    max: Formula | None = None
+    weight: Formula = Field(default="1", description="Of a mean.")
+
+    @model_validator(mode="after")
+    def _check_one(self) -> Self:
+        if sum(getattr(self, key) is not None for key in _OPERATIONS) != 1:
+            raise ValueError("needs exactly one of integral, mean, min and max")
+        if self.weight != "1" and self.mean is None:
+            raise KeyProblem(("weight",), "only a mean has a weight")
+        return self
+
+    def build(self, formulas: Formulas) -> Measure:
+        operation = next(key for key in _OPERATIONS if getattr(self, key) is not None)
+        with blaming(operation):
+            expression = formulas.of_state(getattr(self, operation))
+        with blaming("weight"):
+            return Measure(operation, expression, formulas.of_state(self.weight))
+
+
+class Output(Section):
+    """What a run writes, besides a snapshot at its start and its end."""
+
+    every: Interval | None = Field(default=None, description="Between snapshots.")
+    pictures: bool = Field(default=True, description="Draw the snapshots when the run ends.")
+    series: dict[str, Series] = Field(default={}, description="Named numbers, for series.csv and the summary.")
+    probes: dict[str, list[Length]] = Field(default={}, description="Named points whose fields go to probes.csv.")
+    series_every: Interval | None = Field(default=None, description="For series and probes; by default `every`.")
+
+    def build(self, formulas: Formulas, domain: amr.Domain, end: float) -> dict[str, Measure]:
+        for key in ("every", "series_every"):
+            if getattr(self, key) and end / getattr(self, key) > MAX_OUTPUT_TIMES:
+                raise KeyProblem((key,), f"gives more than {MAX_OUTPUT_TIMES:,} times")
+        for name, point in self.probes.items():
+            with blaming("probes", name):
+                require_per_axis(point, domain.dim)
+                if not domain.contains([point])[0]:
+                    raise ValueError("lies outside the domain")
+        measures = {}
+        for name, series in self.series.items():
+            with blaming("series", name):
+                if name == "time":
+                    raise ValueError("the name 'time' is taken by the first column")
+                measures[name] = series.build(formulas)
+        return measures

@@ -1,0 +1,107 @@
+"""A flow scenario as the solvers' objects. All of it is symbolic, so it is also the scenario's deepest check."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+
+import amr
+from framework.flow.formulas import Formulas, blaming, require_known
+from framework.scenario.base import KeyProblem
+from solvers.equations.base import TIME, State
+from solvers.equations.boundaries import Boundary, whole_flux
+from solvers.equations.problem import Problem
+from solvers.equations.riemann import RIEMANN_SOLVERS
+from solvers.solution import Solution, adjustable_fields, field_totals
+
+if TYPE_CHECKING:
+    from framework.flow.schema import Scenario
+
+MAX_NODES = 10**12  # on the coarsest mesh
+
+
+class FlowModel:
+    """Raises KeyProblem for whatever in the scenario does not fit together."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, box = scenario, scenario.domain
+        with blaming("scheme"):
+            self.scheme = scenario.scheme.build()
+        if math.prod(box.cells) * self.scheme.basis.size**box.dim > MAX_NODES:
+            raise KeyProblem(("domain", "cells"), f"gives more than {MAX_NODES:.0e} nodes")
+        with blaming("amr", "levels"):
+            shape = tuple(box.lower), tuple(box.upper), tuple(box.cells), box.periodic
+            self.domain = amr.Domain(*shape, scenario.amr.factor, scenario.amr.levels)
+        self.equations = scenario.equations.build(box, scenario.background)
+        with blaming("definitions"):
+            self._formulas = formulas = Formulas(self.equations, scenario.definitions)
+        with blaming("exact"):
+            self.exact = formulas.fields(scenario.exact, field_totals(self.equations))
+        with blaming("initial"):
+            with blaming("fields"):
+                given = formulas.fields(scenario.initial.fields, adjustable_fields(self.equations))
+                self._unperturbed = [value.subs(TIME, 0) for value in self._state_of(given or self.exact)]
+            self._perturbations = scenario.initial.changes(formulas)
+        self.problem = Problem(
+            self.equations, self._boundaries(), RIEMANN_SOLVERS[scenario.scheme.flux], self._forcing()
+        )
+        with blaming("amr"):
+            self.criterion = scenario.amr.build(formulas)
+        with blaming("output"):
+            self.measures = scenario.output.build(formulas, self.domain, scenario.time.end)
+
+    def initial_solution(self, forest: amr.Forest) -> Solution:
+        solution = Solution.zero(forest, self.scheme.basis, self.equations)
+        solution = replace(solution, state=solution.evaluate(self._unperturbed))
+        changes = {name: solution.evaluate([change])[..., 0] for name, change in self._perturbations.items()}
+        return solution.incremented(changes)
+
+    def _state_of(self, fields: Mapping[str, Expr]) -> State:
+        return [sympy.sympify(value, strict=True) for value in self.equations.state_of_totals(fields)]
+
+    def _exact_state(self) -> State:
+        if not self.exact:
+            raise ValueError("needs the fields of an exact solution, under the key `exact`")
+        return self._state_of(self.exact)
+
+    def _boundaries(self) -> dict[tuple[int, int], Boundary]:
+        box, boundaries = self._scenario.domain, {}
+        for axis in range(box.dim):
+            for side, end in enumerate([] if box.periodic[axis] else box.ends(axis)):
+                with blaming(*box.key_of(axis, side)):
+                    boundaries[axis, side] = end.build(
+                        axis, self._formulas, lambda: self._unperturbed, self._exact_state
+                    )
+        return boundaries
+
+    def _forcing(self) -> dict[int, Expr]:
+        scenario, equations = self._scenario, self.equations
+        forcing: dict[int, Expr] = {}
+        if isinstance(scenario.sources, dict):
+            for name, text in scenario.sources.items():
+                with blaming("sources", name):
+                    require_known(name, equations.variables, "conserved variable")
+                    forcing[equations.variables.index(name)] = self._formulas.of_state(text)
+        else:
+            with blaming("sources"):
+                forcing = dict(enumerate(self._residual(self._exact_state())))
+        if scenario.sponge is not None:
+            with blaming("sponge"):
+                rate = scenario.sponge.rate(scenario.domain)
+            for index, (value, calm) in enumerate(zip(equations.symbols(), self._unperturbed, strict=True)):
+                forcing[index] = forcing.get(index, 0) - rate * (value - calm)
+        return forcing
+
+    def _residual(self, state: State) -> list[Expr]:
+        """The source that makes `state` a solution."""
+        equations = self.equations
+        residual = [value.diff(TIME) - source for value, source in zip(state, equations.source(state), strict=True)]
+        for axis in range(equations.dim):
+            for index, flux in enumerate(whole_flux(equations, state, axis)):
+                residual[index] += equations.derivative(flux, axis)
+        return residual

@@ -1,0 +1,92 @@
+"""Callbacks that write a run down as it goes: snapshots, time series and probes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from framework.context import RunContext
+from framework.flow.driver import Callback, start_to_end
+from framework.flow.keys.output import Measure
+from framework.flow.schema import Scenario
+from framework.flow.simulation import Simulation
+from framework.parallel import on_root
+from framework.storage.shared_file import writing
+from framework.storage.snapshots import SnapshotWriter
+from framework.tables import write_table
+from solvers.equations.base import coordinates
+from solvers.solution import Solution
+
+
+class Snapshots(Callback):
+    def __init__(self, scenario: Scenario, context: RunContext) -> None:
+        self.times = start_to_end(scenario.output.every, scenario.time.end)
+        self._writer, self._log = SnapshotWriter(context.directory / "snapshots", context.scenario_text), context.log
+
+    def __call__(self, simulation: Simulation) -> None:
+        self._writer.write(simulation.solution, simulation.time)
+        cells = simulation.cells_per_level
+        self._log.debug(
+            "Snapshot at %g s, after %d steps, with %s cells per level", simulation.time, simulation.steps, cells
+        )
+
+
+class _Table(Callback):
+    """Rows that go to a CSV file as they come, so that they can be watched and outlive a failure."""
+
+    file_name: str
+
+    def __init__(self, scenario: Scenario, context: RunContext) -> None:
+        self.times = start_to_end(scenario.output.series_every or scenario.output.every, scenario.time.end)
+        self._path: Path = context.directory / self.file_name
+        self.columns: dict[str, list[Any]] = {}
+
+    def add(self, simulation: Simulation, columns: dict[str, list[Any]]) -> None:
+        def append() -> None:
+            with (
+                writing(self._path),
+                open(self._path, "a" if self.columns else "w", encoding="utf-8", newline="") as file,
+            ):
+                write_table(file, columns, header=not self.columns)
+
+        on_root(simulation.comm, append)
+        for name, values in columns.items():
+            self.columns.setdefault(name, []).extend(values)
+
+
+class TimeSeries(_Table):
+    file_name = "series.csv"
+
+    def __call__(self, simulation: Simulation) -> None:
+        solution = simulation.solution
+        values = {name: [_measured(solution, measure)] for name, measure in simulation.model.measures.items()}
+        self.add(simulation, {"time": [simulation.time], **values})
+
+    def summary(self, simulation: Simulation) -> dict[str, Any]:
+        return {"series": self.columns}
+
+
+class Probes(_Table):
+    file_name = "probes.csv"
+
+    def __call__(self, simulation: Simulation) -> None:
+        solution, probes = simulation.solution, simulation.scenario.output.probes
+        points = np.array(list(probes.values()))
+        names = [*map(str, coordinates(points.shape[1])), *solution.field_names]
+        values = np.hstack([points, solution.sample(points, solution.field_names)])
+        self._latest = {
+            probe: dict(zip(names, row, strict=True)) for probe, row in zip(probes, values.tolist(), strict=True)
+        }
+        columns = dict(zip(names, values.T.tolist(), strict=True))
+        self.add(simulation, {"time": [simulation.time] * len(probes), "probe": list(probes), **columns})
+
+    def summary(self, simulation: Simulation) -> dict[str, Any]:
+        return {"probes": self._latest}
+
+
+def _measured(solution: Solution, measure: Measure) -> float:
+    values, weight = np.moveaxis(solution.evaluate([measure.expression, measure.weight]), -1, 0)
+    if measure.operation in ("min", "max"):
+        return solution.extrema(values)[measure.operation == "max"]
+    total = solution.integral(weight) if measure.operation == "mean" else 1.0
+    return solution.integral(values * weight) / total if total else float("nan")

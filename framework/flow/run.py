@@ -1,0 +1,52 @@
+"""Run a flow scenario."""
+
+from pathlib import Path
+from typing import Any
+
+from framework.context import RunContext
+from framework.flow.driver import Callback, drive
+from framework.flow.recording import Probes, Snapshots, TimeSeries
+from framework.flow.schema import Scenario
+from framework.flow.simulation import Simulation
+from framework.flow.summary import summarise
+from framework.parallel import on_root
+
+
+def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
+    callbacks = _callbacks(scenario, context)
+    simulation = Simulation(scenario, context.comm)
+    with context.progress("Simulating", scenario.time.end) as update:
+
+        def show_progress() -> None:
+            update(simulation.time, f"t = {simulation.time:.4g} s, {sum(simulation.cells_per_level)} cells")
+
+        drive(simulation, callbacks, show_progress)
+    summary = summarise(simulation)
+    for callback in callbacks:
+        summary |= callback.summary(simulation)
+    if simulation.steps:
+        context.log.info("%(steps)d steps, at %(ns_per_node_step).1f ns per node per step", summary)
+    if scenario.output.pictures:
+        context.announce(on_root(context.comm, lambda: plot(context.directory, animate=False))[-1])
+    return summary
+
+
+def plot(directory: Path, animate: bool = True) -> list[Path]:
+    from framework.plots.flow import plot_flow
+
+    return plot_flow(directory, animate)
+
+
+def _callbacks(scenario: Scenario, context: RunContext) -> list[Callback]:
+    """The analysis comes first, so that whatever is written at its time holds the analysed state."""
+    callbacks: list[Callback] = []
+    if scenario.assimilation is not None:
+        from framework.assimilation.cycle import AssimilationCycle
+
+        callbacks.append(AssimilationCycle(scenario, context))
+    callbacks.append(Snapshots(scenario, context))
+    if scenario.output.series:
+        callbacks.append(TimeSeries(scenario, context))
+    if scenario.output.probes:
+        callbacks.append(Probes(scenario, context))
+    return callbacks

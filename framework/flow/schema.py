@@ -1,0 +1,53 @@
+"""The keys of a flow scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from framework.assimilation.schema import Assimilation
+from framework.flow.keys.atmosphere import Atmosphere
+from framework.flow.keys.domain import Domain, Sponge
+from framework.flow.keys.equations import NavierStokesKeys
+from framework.flow.keys.initial import Initial
+from framework.flow.keys.output import Output
+from framework.flow.keys.refinement import Refinement
+from framework.flow.keys.scheme import AderDGKeys
+from framework.flow.formulas import blaming
+from framework.flow.model import FlowModel
+from framework.scenario.base import BaseScenario, Duration, Formula, Section
+from solvers.solution import adjustable_fields
+
+
+class Time(Section):
+    end: Annotated[Duration, Field(ge=0)]
+
+
+class Scenario(BaseScenario):
+    """A flow in a box. The axes are x, z in 2D and x, y, z in 3D, with z up."""
+
+    kind: Literal["flow"]
+    equations: NavierStokesKeys = NavierStokesKeys()
+    domain: Domain
+    background: Atmosphere | None = Field(default=None, description="A hydrostatic atmosphere to depart from.")
+    definitions: dict[str, Formula] = Field(default={}, description="Named formulas for use in any later formula.")
+    initial: Initial = Initial()
+    exact: dict[str, Formula] = Field(default={}, description="Fields to measure the error against.")
+    sources: Literal["manufactured"] | dict[str, Formula] = Field(
+        default={}, description="Rates added to conserved variables; `manufactured` makes `exact` a solution."
+    )
+    sponge: Sponge | None = None
+    scheme: AderDGKeys = AderDGKeys()
+    amr: Refinement = Refinement()
+    time: Time
+    output: Output = Output()
+    assimilation: Assimilation | None = None
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        """Building the symbolic model is the check, and takes no work on the mesh."""
+        model = FlowModel(self)
+        if self.assimilation is not None:
+            domain, fields = model.domain, adjustable_fields(model.equations)
+            with blaming("assimilation"):
+                self.assimilation.check(domain.dim, domain.lower, domain.upper, self.time.end, fields)
+        return self
