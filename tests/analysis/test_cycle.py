@@ -27,6 +27,7 @@ AT_REST = {
     "background": {"type": "isentropic", "theta": 300, "surface_pressure": 1e5},
     "scheme": {"name": "ader_dg", "degree": 3},
     "time": {"end": 0.2},
+    "output": {"pictures": False},
 }
 ERRORS = {"theta": {"sigma": 0.2, "length": [100, 150]}, "w": {"sigma": 0.5, "length": 100}}
 
