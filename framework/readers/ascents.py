@@ -194,7 +194,7 @@ def _tabular(table: Table) -> list[Ascent]:
 def _is_elapsed(table: Table) -> bool:
     """Whether the time column counts seconds since launch or gives clock times, not dates."""
     first = next(filter(None, table.texts("time")), "")
-    return bool(re.fullmatch(r"-?\d{1,5}([.,]\d*)?" + ("" if table.has("date") else r"|[\d:]{4,8}"), first))
+    return bool(re.fullmatch(r"-?\d{1,4}([.,]\d*)?" + ("" if table.has("date") else r"|[\d:]{4,8}"), first))
 
 
 def _is_another_launch(previous: datetime | None, time: datetime | None) -> bool:

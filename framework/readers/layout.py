@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import compress, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES = 300
 _FIGURE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/eE+\- TZ]*")
 _COMMENT = re.compile(r"\s*#(?!N/A|NV|DIV/0|VALUE|NUM|REF)")
-_NOTHING = ' \t,;|"-=\xa0'  # a line of these alone is blank, or a rule
+_NOTHING = ' \t,;|"-=`\xa0'  # a line of these alone is blank, or a rule
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ def split_table(text: str, path: Path) -> Layout:
     return Layout(separator, header, at + 1, units, columns, numbers[int(has_units) :])
 
 
-def _reader(lines: list[str], separator: str, strict: bool = False):  # type: ignore[no-untyped-def]
+def _reader(lines: list[str], separator: str) -> Any:
     if separator == SPACES:
         lines = [line.replace("\t", " ").strip() for line in lines]
-    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=strict)
+    return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
 
 
 def _cells(line: str, separator: str) -> list[str]:

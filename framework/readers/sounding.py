@@ -87,7 +87,8 @@ def _choose(ascents: list[Ascent], time: datetime | None, station: str | int | N
         return "".join(str(name).casefold().split()).lstrip("0")
 
     def label(ascent: Ascent) -> str:
-        return " ".join([*ascent.names, *([f"{ascent.time:%Y-%m-%dT%H:%M}"] if ascent.time else [])])
+        names = ascent.names if ascents[0].names != ascents[-1].names or not ascent.time else ()
+        return " ".join([*names, *([f"{ascent.time:%Y-%m-%dT%H:%M}"] if ascent.time else [])])
 
     if not ascents:
         raise InputError(f"{path}: holds no levels")
@@ -123,6 +124,8 @@ def _first_known(*choices: Array) -> Array:
 def _check_ranges(levels: dict[str, Array], lines: Indices, path: Path) -> None:
     for name, (least, most) in _PLAUSIBLE.items():
         values, unit = levels[name], COLUMNS[name][0]
+        if name == "temperature" and not np.any(levels["pressure"] < 1):  # only the thermosphere is hotter
+            most = 350
         if (wrong := np.flatnonzero((values < least) | (values > most))).size:
             raise InputError(
                 f"{path}, line {lines[wrong[0]]}: a {name.replace('_', ' ')} of {values[wrong[0]]:g} {unit} "

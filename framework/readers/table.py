@@ -12,7 +12,7 @@ from framework.readers.dates import day_comes_first, parse_instant
 from framework.readers.headers import COMMON_SPELLINGS, Header
 from framework.readers.layout import split_table
 from framework.readers.numerals import MISSING, BadCell, decimal_marks, parse_column
-from framework.readers.text import read_text
+from framework.readers.text import UNREADABLE, UNREADABLE_ADVICE, read_text
 from framework.readers.units import convert
 from framework.spelling import listed, quoted, suggestion
 from solvers.arrays import Array, Indices
@@ -84,7 +84,12 @@ class Table:
 
     def texts(self, names: Names) -> npt.NDArray[np.object_]:
         """A column (rows,) of str, without the blanks around each."""
-        return np.array(list(map(str.strip, self._layout.columns[self._index(names)])), dtype=object)
+        index = self._index(names)
+        cells = self._layout.columns[index]
+        if UNREADABLE in "".join(cells):
+            row = next(row for row, cell in enumerate(cells) if UNREADABLE in cell)
+            raise InputError(f"{self.where(row)}, column {quoted(self._headers[index].text)}: {UNREADABLE_ADVICE}")
+        return np.array(list(map(str.strip, cells)), dtype=object)
 
     def times(self, names: Names) -> npt.NDArray[np.datetime64]:
         """A column (rows,) of dates in UTC, NaT where blank. Times of day are joined to a column `date`."""

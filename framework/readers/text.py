@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -10,6 +11,8 @@ from pathlib import Path
 from solvers.errors import InputError
 
 MAX_BYTES = 2**30
+UNREADABLE = "\ufffd"
+UNREADABLE_ADVICE = "has letters in an encoding that the file does not name; save it as UTF-8"
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -77,12 +80,16 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        return content.decode(_legacy_encoding(content), errors="replace")
+        return _decode_legacy(content)
 
 
-def _legacy_encoding(content: bytes) -> str:
-    """Windows-1252, unless a degree sign gives another code page away. Digits are the same in all of them."""
+def _decode_legacy(content: bytes) -> str:
+    """Digits are the same in all code pages, so only letters are at stake. Unknowable ones become UNREADABLE."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    if re.search("[\udc80-\udcff]{4}", text):  # no Western word has four accents in a row
+        return content.decode("ascii", errors="replace")
     for encoding in ("cp1252", "mac_roman", "cp850"):
-        if any(unit.encode(encoding) in content for unit in ("°C", "°F", "°)", "°]")):
-            return encoding
-    return "cp1252"
+        if any(unit.encode(encoding) in content.replace(b"\xc2\xb0", b"") for unit in ("°C", "°F", "°)", "°]")):
+            return content.decode(encoding, errors="replace")
+    # What is valid UTF-8 stays so: files get edited with two programs.
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})

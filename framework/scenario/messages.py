@@ -45,6 +45,8 @@ class _Problem:
     @property
     def shape(self) -> str | None:
         """What was expected, if the value is of another sort altogether."""
+        if self.error["type"] == "union_tag_not_found" and not isinstance(self.error["input"], Mapping):
+            return _SHAPES["model_type"]
         return str(self.cause) if isinstance(self.cause, WrongShape) else _SHAPES.get(self.error["type"])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from framework.readers.text import UNREADABLE, UNREADABLE_ADVICE
 from framework.readers.units import NUMBER
 from framework.scenario.document import MAX_DEPTH, Items, Map, Text, origin_in
 from framework.spelling import quoted
@@ -125,6 +126,8 @@ class _Builder:
         return value
 
     def _scalar(self, event: Any) -> Any:
+        if UNREADABLE in event.value:
+            raise InputError(f"{self._where(event)}: {UNREADABLE_ADVICE}")
         is_text = event.tag.endswith(":str") if event.tag else bool(event.style)
         value = event.value if is_text else _unquoted(event.value)
         if isinstance(value, str):
