@@ -86,7 +86,8 @@ def _decode(content: bytes) -> str:
 def _decode_legacy(content: bytes) -> str:
     """Digits are the same in all code pages, so only letters are at stake. Unknowable ones become UNREADABLE."""
     text = content.decode("utf-8", errors="surrogateescape")
-    if re.search("[\udc80-\udcff]{4}", text):  # no Western word has four accents in a row
+    runs = re.findall(r"[^\x00-\x7f]{4,}", text)  # no Western word has four accents in a row
+    if re.search(r"[\udc80-\udcff]", "".join(runs)):
         return content.decode("ascii", errors="replace")
     for encoding in ("cp1252", "mac_roman", "cp850"):
         if any(unit.encode(encoding) in content.replace(b"\xc2\xb0", b"") for unit in ("°C", "°F", "°)", "°]")):
