@@ -12,8 +12,9 @@ REFINE, KEEP, COARSEN = 1, 0, -1
 # A value must pass a threshold by this share of the indicator's scale. Round-off, which changes with the rank
 # count, then decides nothing for cells that symmetry puts right on the threshold, or for a uniform indicator.
 TIE_MARGIN = 1e-9
-# A value below this share of the mean is flat, however low the coarsening threshold.
-FLAT_SHARE = 0.01
+# A value below this share of the mean is flat. Sharp features make the deviation so large that the coarsening
+# threshold turns negative, and their wake would stay refined.
+FLAT_SHARE = 0.3
 
 Moments = tuple[float, float, float]  # total weight, mean, weighted sum of squared deviations
 

@@ -30,6 +30,8 @@ _FLOW_OUTPUTS = (
         for name in ("snapshot_*[0-9].vtkhdf", "snapshots.vtkhdf.series", ".*.partial")
     ),
     *(f"pictures/{name}" for name in ("snapshot_*[0-9].png", "animation.gif", "overview.png", "twin.png")),
+    "series.csv",
+    "probes.csv",
 )
 
 KINDS = {

@@ -78,10 +78,10 @@ class GaussLegendre(Basis):
         self.to_modes: Array = np.linalg.inv(legendre.legvander(nodes, size - 1)).astype(float)
 
     def values(self, points: Array) -> Array:
-        return np.asarray(legendre.legval(2 * points - 1, self.to_modes)).T
+        return np.asarray(legendre.legval(2 * points - 1, self.to_modes), dtype=float).T
 
     def slopes(self, points: Array) -> Array:
-        return 2 * np.asarray(legendre.legval(2 * points - 1, legendre.legder(self.to_modes))).T
+        return 2 * np.asarray(legendre.legval(2 * points - 1, legendre.legder(self.to_modes)), dtype=float).T
 
     def for_errors(self) -> Basis:
         """Its leading term is zero on this basis's own nodes."""

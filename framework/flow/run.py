@@ -10,9 +10,12 @@ from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.flow.summary import summarise
 from framework.parallel import on_root
+from solvers.errors import InputError
 
 
 def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
+    if context.restart:
+        raise InputError("this run has no checkpoint to restart from")
     callbacks = _callbacks(scenario, context)
     simulation = Simulation(scenario, context.comm)
     with context.progress("Simulating", scenario.time.end) as update:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from framework.assimilation.schema import Assimilation
+from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere
 from framework.flow.keys.domain import Domain, Sponge
 from framework.flow.keys.equations import NavierStokesKeys
@@ -12,7 +13,6 @@ from framework.flow.keys.initial import Initial
 from framework.flow.keys.output import Output
 from framework.flow.keys.refinement import Refinement
 from framework.flow.keys.scheme import AderDGKeys
-from framework.flow.formulas import blaming
 from framework.flow.model import FlowModel
 from framework.scenario.base import BaseScenario, Duration, Formula, Section
 from solvers.solution import adjustable_fields

@@ -36,7 +36,7 @@ class Criterion:
     refine: float
     coarsen: float
     per_volume: bool = True
-    buffer: int = 0
+    buffer: int = 1
     boxes: tuple[Box, ...] = ()
 
     def marks(self, solution: Solution) -> Indices:

@@ -40,7 +40,7 @@ class Refinement(Section):
     refine: Number = Field(default=1.5, description="Standard deviations above the mean variation.")
     coarsen: Number = Field(default=-0.5, description="Standard deviations above the mean; usually negative.")
     per_volume: bool = Field(default=True, description="Divide the variation by the cell's volume.")
-    buffer: int = Field(default=0, ge=0, le=16, description="Also refine this many cells around those that stand out.")
+    buffer: int = Field(default=1, ge=0, le=16, description="Also refine this many cells around those that stand out.")
     every: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None, description="By default, before a feature can cross half of a finest cell."
     )
