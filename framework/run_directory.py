@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from framework.kinds import KINDS
+from framework.kinds import KINDS, outputs_of
 from framework.version import VERSION
 from solvers.errors import InputError
 
@@ -37,7 +37,7 @@ class RunDirectory:
             self.path.mkdir(parents=True, exist_ok=True)
             if earlier is not None:
                 names = [SCENARIO, SUMMARY]
-                self._set_aside(self._files(names if self.restart else [*_outputs(earlier["kind"]), LOG, *names]))
+                self._set_aside(self._files(names if self.restart else [*outputs_of(earlier["kind"]), LOG, *names]))
             with open(self.path / SCENARIO, "x", encoding="utf-8") as file:  # of two jobs at once, one fails here
                 file.write(f"# Resolved by adercast {VERSION}, format_version {FORMAT_VERSION}\n{scenario_text}")
             self.write_summary("running", {})
@@ -63,7 +63,7 @@ class RunDirectory:
 
     def give_up_on_input(self, entries: Mapping[str, Any]) -> None:
         """Leave the directory as it was found. Results written meanwhile stay, but will not block the next run."""
-        if self._files(_outputs(self.kind)) and not self.restart:
+        if self._files(outputs_of(self.kind)) and not self.restart:
             self.finish("failed", {**entries, "bad_input": True})
             return
         continued = self.restart and (self.path / REPLACED).is_dir()
@@ -77,7 +77,7 @@ class RunDirectory:
                 folder.rmdir()
 
     def _refuse_foreign_files(self) -> None:
-        clashes = self._files([SCENARIO, SUMMARY, LOG, *_outputs(self.kind)])
+        clashes = self._files([SCENARIO, SUMMARY, LOG, *outputs_of(self.kind)])
         if clashes:
             raise InputError(
                 f"{clashes[0]} is in the way, and no {SUMMARY} shows that a run wrote it. "
@@ -129,7 +129,3 @@ def as_json(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if value is None or isinstance(value, int | float | str) else str(value)
-
-
-def _outputs(kind: str) -> tuple[str, ...]:
-    return KINDS[kind].outputs if kind in KINDS else ()

@@ -1,1 +1,12 @@
 """`kind: flow`: a simulation, perhaps adaptive, perhaps corrected by observations."""
+
+OUTPUTS = (
+    *(
+        f"{run}snapshots/{name}"
+        for run in ("", "truth/", "free/")
+        for name in ("snapshot_*[0-9].vtkhdf", "snapshots.vtkhdf.series", ".*.partial")
+    ),
+    *(f"pictures/{name}" for name in ("snapshot_*[0-9].png", "animation.gif", "overview.png", "twin.png")),
+    "series.csv",
+    "probes.csv",
+)

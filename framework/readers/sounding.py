@@ -10,11 +10,9 @@ from framework.readers.ascents import COLUMNS, Ascent, read_ascents
 from framework.readers.dates import in_utc, parse_instant
 from framework.spelling import listed, quoted
 from solvers.arrays import Array, Indices
+from solvers.constants import DRY_GAS_CONSTANT, MOLAR_MASS_RATIO, STANDARD_GRAVITY
 from solvers.errors import InputError
 
-STANDARD_GRAVITY = 9.80665  # m/s², which defines the geopotential metre
-DRY_GAS_CONSTANT = 287.058  # J/(kg K)
-MOLAR_MASS_RATIO = 0.622  # water over dry air
 EARTH_RADIUS = 6_356_766.0  # m, as the US Standard Atmosphere converts heights
 
 # Balloons go up before the nominal hour, and files give either time.

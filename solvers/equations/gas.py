@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from solvers.constants import DRY_GAS_CONSTANT
+
 REFERENCE_PRESSURE = 1e5  # Pa, of potential temperature
 GRAVITY = 9.81  # m/s2
 
@@ -11,7 +13,7 @@ class Gas:
     """The defaults are dry air."""
 
     gamma: float = 1.4
-    gas_constant: float = 287.058  # J/(kg K)
+    gas_constant: float = DRY_GAS_CONSTANT  # J/(kg K)
 
     @property
     def kappa(self) -> float:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import amr
-from solvers.stepping.regrid import regridded
+from solvers.equations.base import X, Z
+from solvers.stepping.regrid import Criterion, regridded
 from support.flows import largest_speed, simulate
 
 SMALL = ("domain.cells=[4, 3]", "initial.perturbations=[]", "amr.levels=2", "amr.factor=2")
@@ -61,12 +62,17 @@ def test_two_levels_cover_the_edge_of_the_bubble():
     assert forest.count < 0.35 * 81**2
 
 
-def test_the_literal_criterion_never_settles():
-    simulation = simulate("cosine_bubble", "amr.per_volume=false", "amr.buffer=0", end=0)
-    solution = simulation.solution
-    for _ in range(10):
-        solution, before = regridded(solution, simulation.model.criterion.marks(solution)), solution
-        assert solution is not before
+@pytest.mark.parametrize("per_volume", [False, True])
+def test_marks_follow_the_exact_total_variation(per_volume):
+    mixed = simulate("cosine_bubble", end=0).solution
+    criterion = Criterion((X + 3000) ** 2 - 2000 * Z, refine=1, coarsen=-0.5, per_volume=per_volume, buffer=0)
+    forest = mixed.forest
+    slope = 2 * (forest.lower[:, 0] + forest.size[:, 0] / 2 + 3000) + 2000
+    variation, weights = (slope, forest.volume) if per_volume else (slope * forest.volume, None)
+    mean = np.average(variation, weights=weights)
+    outlying = (variation - mean) / np.sqrt(np.average((variation - mean) ** 2, weights=weights))
+    expected = (outlying > 1).astype(int) - (outlying < -0.5)
+    assert {-1, 1} <= set(expected) and np.array_equal(criterion.marks(mixed), expected)
 
 
 def test_regrids_come_at_the_times_asked_for():

@@ -2,7 +2,6 @@ import sys
 
 from framework.cli import main
 from framework.kinds import KINDS
-from support.stand_in import KIND
 
-KINDS["stand_in"] = KIND
+KINDS["stand_in"] = "support.stand_in"
 sys.exit(main())
