@@ -9,6 +9,10 @@ from solvers.errors import InputError
 from solvers.stepping.scheme import Scheme, StepLimits
 
 HIGHEST_DEGREE = 7
+# The weight of the jump term that stops the growth of sound, by degree. From a von Neumann analysis.
+WAVE_TERM = {4: 1.0, 5: 1.0, 6: 0.88, 7: 0.8}
+# Degree 1 needs less for advection, and degree 4 in cells much longer than high.
+_DEFAULT_CFL = {1: 0.7, 4: 0.8}
 
 
 class AderDG(Scheme):
@@ -26,7 +30,7 @@ class AderDG(Scheme):
                 f"at degree {degree}, time_order must be from {min(3, degree + 1)} to {HIGHEST_DEGREE + 1}"
             )
         self.basis = GaussLegendre(degree + 1)
-        self.default_cfl = 0.7 if degree == 1 else 0.9
+        self.default_cfl = _DEFAULT_CFL.get(degree, Scheme.default_cfl)
         # The symmetric interior-penalty form is stable for a penalty above N (N + 1) / 2, times diffusivity / h.
         self.penalty = (degree + 1) ** 2 / 2
         wave = 2 / ((degree + 1) * (degree + 2))
@@ -38,6 +42,7 @@ class AderDG(Scheme):
         return {
             "penalty": self.penalty,
             "symmetric_term": diffusive,
+            "wave_term": WAVE_TERM.get(self.degree, 0),
             "rule": tableau(self.time_order),
             "derivative": _even_odd(derivative),
             "weak_derivative": _even_odd(derivative.T * basis.weights / basis.weights[:, None]),

@@ -20,7 +20,7 @@ class PointwiseCode:
     """`text` defines the functions below. Each takes the constants first, then `at` (position, time, profiles).
 
     flux(q, gradient) -> [axis][variable], diffusion included
-    diffusive_flux(q, gradient) -> [axis][variable]
+    carried_flux(q), diffusive_flux(q, gradient) -> [axis][variable]
     source(q), diffused(q), flow_speed(q) -> [axis], positive(q)
     signal(q) -> the wave speed along each axis, then the diffusivity
     dissipation_AXIS(q, other) -> the Riemann solver's, then the larger diffusivity
@@ -67,6 +67,7 @@ def _cell_definitions(problem: Problem) -> dict[str, Definition]:
         raise InputError(f"the equations must give one flux and one source for each of their {len(q)} variables")
     return {
         "flux": (with_gradient, [first + second for first, second in zip(carried, diffusive, strict=True)]),
+        "carried_flux": ({"q": q}, carried),
         "diffusive_flux": (with_gradient, diffusive),
         "source": ({"q": q}, problem.source()),
         "diffused": ({"q": q}, diffused),

@@ -9,6 +9,7 @@ from functools import reduce
 
 import numpy as np
 
+from solvers.aderdg.scheme import WAVE_TERM
 from solvers.basis import GaussLegendre, tensor_points
 
 
@@ -125,16 +126,16 @@ def reference_step(air, forest, state, dt):
             )
             touching = abs(gap) < 1e-6 or (domain.periodic[axis] and abs(gap + length) < 1e-6)
             if touching and (overlap[others] > 1e-6).all():
-                _add_face(air, below, above, axis)
+                _add_face(air, below, above, axis, dt)
         for cell in [] if domain.periodic[axis] else cells:
             if abs(cell.lower[axis] - domain.lower[axis]) < 1e-6:
-                _add_face(air, None, cell, axis)
+                _add_face(air, None, cell, axis, dt)
             if abs(cell.lower[axis] + cell.size[axis] - domain.upper[axis]) < 1e-6:
-                _add_face(air, cell, None, axis)
+                _add_face(air, cell, None, axis, dt)
     return state + dt * np.stack([cell.rate / cell.mass for cell in cells])
 
 
-def _add_face(air, below, above, axis):
+def _add_face(air, below, above, axis, dt):
     fine = min((cell for cell in (below, above) if cell), key=lambda cell: cell.size[0])
     basis, dim = fine.basis, fine.dim
     weights = (basis.cell_weights(dim - 1) * fine.size.prod() / fine.size[axis])[:, None]
@@ -155,6 +156,8 @@ def _add_face(air, below, above, axis):
     flux = (f0 + f1) / 2 - speed[:, None] * (q1 - q0) / 2
     jump = np.eye(dim)[axis][:, None, None] * (air.diffused(q1, x) - air.diffused(q0, x)) / 2
     symmetric = air.viscous((q0 + q1) / 2, x, jump)
+    moved = air.carried((q0 + q1) / 2 + dt / fine.size[axis] * (f1 - f0), x) - air.carried((q0 + q1) / 2, x)
+    symmetric -= WAVE_TERM.get(basis.size - 1, 0) * fine.size[axis] / 4 * moved
     for side, (values, slopes) in tests.items():
         cell = (below, above)[side]
         cell.rate += (2 * side - 1) * values.T @ (weights * flux) + (
