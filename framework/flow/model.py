@@ -16,7 +16,7 @@ from framework.scenario.base import KeyProblem
 from solvers.equations.base import TIME, State
 from solvers.equations.boundaries import Boundary, whole_flux
 from solvers.equations.problem import Problem
-from solvers.equations.riemann import RIEMANN_SOLVERS
+from solvers.equations.riemann import riemann_solver
 from solvers.solution import Solution, adjustable_fields, field_totals
 
 if TYPE_CHECKING:
@@ -47,9 +47,9 @@ class FlowModel:
                 given = formulas.fields(scenario.initial.fields, adjustable_fields(self.equations))
                 self._unperturbed = [value.subs(TIME, 0) for value in self._state_of(given or self.exact)]
             self._perturbations = scenario.initial.changes(formulas)
-        self.problem = Problem(
-            self.equations, self._boundaries(), RIEMANN_SOLVERS[scenario.scheme.flux], self._forcing()
-        )
+        with blaming("scheme", "flux"):
+            riemann = riemann_solver(scenario.scheme.flux, self.equations)
+        self.problem = Problem(self.equations, self._boundaries(), riemann, self._forcing())
         with blaming("amr"):
             self.criterion = scenario.amr.build(formulas)
         with blaming("output"):

@@ -7,14 +7,15 @@ from pydantic import Field, model_validator
 from framework.assimilation.schema import Assimilation
 from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere
+from framework.flow.keys.convergence import Study, StudyName
 from framework.flow.keys.domain import Domain, Sponge
-from framework.flow.keys.equations import NavierStokesKeys
+from framework.flow.keys.equations import Equations, NavierStokesKeys
 from framework.flow.keys.initial import Initial
 from framework.flow.keys.output import Output
 from framework.flow.keys.refinement import Refinement
-from framework.flow.keys.scheme import AderDGKeys
+from framework.flow.keys.scheme import SchemeKeys
 from framework.flow.model import FlowModel
-from framework.scenario.base import BaseScenario, Duration, Formula, Section
+from framework.scenario.base import BaseScenario, Duration, Formula, KeyProblem, Section
 from solvers.solution import adjustable_fields
 
 
@@ -26,7 +27,7 @@ class Scenario(BaseScenario):
     """A flow in a box. The axes are x, z in 2D and x, y, z in 3D, with z up."""
 
     kind: Literal["flow"]
-    equations: NavierStokesKeys = NavierStokesKeys()
+    equations: Equations = NavierStokesKeys()
     domain: Domain
     background: Atmosphere | None = Field(default=None, description="A hydrostatic atmosphere to depart from.")
     definitions: dict[str, Formula] = Field(default={}, description="Named formulas for use in any later formula.")
@@ -36,16 +37,19 @@ class Scenario(BaseScenario):
         default={}, description="Rates added to conserved variables; `manufactured` makes `exact` a solution."
     )
     sponge: Sponge | None = None
-    scheme: AderDGKeys = AderDGKeys()
+    scheme: SchemeKeys = SchemeKeys()
     amr: Refinement = Refinement()
     time: Time
     output: Output = Output()
     assimilation: Assimilation | None = None
+    convergence: dict[StudyName, Study] = Field(default={}, description="Named studies to run after the flow itself.")
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         """Building the symbolic model is the check, and takes no work on the mesh."""
         model = FlowModel(self)
+        if self.convergence and not self.exact:
+            raise KeyProblem(("convergence",), "needs the fields of an exact solution, under the key `exact`")
         if self.assimilation is not None:
             domain, fields = model.domain, adjustable_fields(model.equations)
             with blaming("assimilation"):

@@ -35,15 +35,18 @@ class EquationSet(ABC):
     """
 
     variables: tuple[str, ...]  # the conserved variables
-    primitives: tuple[str, ...]  # the fields from which `state` builds them
+    primitives: tuple[str, ...] = ()  # the fields from which `state` builds them; by default the variables
     momentum: tuple[int, ...] = ()  # the variables that a wall reflects, one per axis
     mass: int | None = 0  # the variables whose drift a run reports
     energy: int | None = None
+    water: int | None = None
+    non_negative: tuple[int, ...] = ()  # the variables that the schemes keep from going below zero
     fast_fields: tuple[str, ...] = ()  # fields whose features move with the waves, not with the flow
 
     def __init__(self, dim: int) -> None:
         self.dim = dim
         self.profiles: dict[Symbol, Profile] = {}
+        self.primitives = self.primitives or getattr(self, "variables", ())
 
     @abstractmethod
     def flux(self, q: State, axis: int) -> State:
@@ -53,13 +56,13 @@ class EquationSet(ABC):
     def wave_speed(self, q: State, axis: int) -> Expr:
         """The speed of the fastest wave along `axis`, in either direction."""
 
-    @abstractmethod
     def fields(self, q: State) -> dict[str, Expr]:
         """Everything that a user can plot or observe, less its background."""
+        return dict(zip(self.variables, q, strict=True))
 
-    @abstractmethod
     def state(self, fields: Mapping[str, Expr]) -> State:
         """The inverse of `fields`, given the `primitives` or a set from `independent_fields`."""
+        return [fields[name] for name in self.variables]
 
     def source(self, q: State) -> State:
         return [ZERO] * len(q)
@@ -114,9 +117,13 @@ class EquationSet(ABC):
         return result.replace(sympy.DiracDelta, lambda *_: ZERO)
 
     def state_of_totals(self, fields: Mapping[str, Expr]) -> State:
-        """The state in which `fields`, background included, have the given values."""
+        """The state in which `fields`, background included, have the given values. The rest keep their background."""
+        return self.state(dict.fromkeys(self.primitives, ZERO) | self.departures(fields))
+
+    def departures(self, fields: Mapping[str, Expr]) -> dict[str, Expr]:
+        """`fields` less their backgrounds."""
         background = self.background_fields()
-        return self.state({name: value - background.get(name, ZERO) for name, value in fields.items()})
+        return {name: value - background.get(name, ZERO) for name, value in fields.items()}
 
     def changed(self, q: State, name: str, change: Expr) -> State:
         """The state after adding `change` to the field `name`."""

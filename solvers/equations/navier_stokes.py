@@ -17,8 +17,6 @@ from solvers.equations.diffusion import Diffusion
 from solvers.equations.gas import REFERENCE_PRESSURE, Gas
 from solvers.errors import InputError
 
-THERMAL_FIELDS = ("density", "temperature", "theta", "theta_perturbation")
-
 
 @dataclass(frozen=True)
 class Air:
@@ -30,14 +28,17 @@ class Air:
     d_velocity: list[Expr]
     d_pressure: Expr
     d_temperature: Expr
-    tracers: list[Expr]
+    tracers: list[Expr]  # as departures
     sound_speed: Expr
+    d_mixed_temperature: Expr  # the temperature that mixing evens out: that with any cloud evaporated
+    tracer_enthalpies: list[Expr]  # the energy that a kilogram of each takes along when it replaces air
 
 
 class NavierStokes(EquationSet):
     """Without a `background` the departures are the whole state. `tracers` are passive mixing ratios."""
 
     fast_fields = ("density", "pressure", "temperature")
+    thermal_fields: tuple[str, ...] = ("density", "temperature", "theta", "theta_perturbation")
     energy: int
 
     def __init__(
@@ -57,7 +58,7 @@ class NavierStokes(EquationSet):
         self.primitives = ("density", *self.velocities, "pressure", *tracers)
         self.momentum, self.energy = tuple(range(1, dim + 1)), dim + 1
         self.density_bar = self.pressure_bar = self.temperature_bar = self.theta_bar = ZERO
-        self.wind = [ZERO] * dim
+        self.wind, self.tracers_bar = [ZERO] * dim, [ZERO] * len(tracers)
         if background is not None:
             self.density_bar = self.profile(background.density)
             self.pressure_bar = self.profile(background.pressure)
@@ -68,20 +69,20 @@ class NavierStokes(EquationSet):
 
     def air(self, q: State) -> Air:
         density = self.density_bar + q[0]
-        relative_momentum = [q[1 + axis] - q[0] * wind for axis, wind in enumerate(self.wind)]
-        d_velocity = [momentum / density for momentum in relative_momentum]
-        d_internal = q[self.energy] - self._mechanical_energy(q[0], relative_momentum, d_velocity)
-        d_pressure = _times(self.gas.gamma - 1, d_internal)
-        pressure = self.pressure_bar + d_pressure
+        d_velocity = [momentum / density for momentum in self._relative_momentum(q)]
+        d_pressure, d_temperature = self._thermodynamics(q)
+        pressure, masses = self.pressure_bar + d_pressure, q[self.energy + 1 :]
         return Air(
             density=density,
             velocity=[wind + departure for wind, departure in zip(self.wind, d_velocity, strict=True)],
             pressure=pressure,
             d_velocity=d_velocity,
             d_pressure=d_pressure,
-            d_temperature=(d_pressure / self.gas.gas_constant - q[0] * self.temperature_bar) / density,
-            tracers=[mass / density for mass in q[self.energy + 1 :]],
+            d_temperature=d_temperature,
+            tracers=[(mass - q[0] * bar) / density for mass, bar in zip(masses, self.tracers_bar, strict=True)],
             sound_speed=sympy.sqrt(pressure / density * self.gas.gamma),
+            d_mixed_temperature=d_temperature,
+            tracer_enthalpies=[ZERO] * len(masses),
         )
 
     def flux(self, q: State, axis: int) -> State:
@@ -133,33 +134,32 @@ class NavierStokes(EquationSet):
 
     def state(self, fields: Mapping[str, Expr]) -> State:
         """Missing fields keep their background. Density may give way to temperature or theta."""
-        d_pressure = fields.get("pressure", ZERO)
-        d_density = fields["density"] if "density" in fields else self._d_density(fields, d_pressure)
-        density = self.density_bar + d_density
+        d_density, d_internal_energy = self._thermal_state(fields)
+        density, tracers = self.density_bar + d_density, zip(self.tracers, self.tracers_bar, strict=True)
         d_velocity = [fields.get(name, ZERO) for name in self.velocities]
         relative_momentum = [density * departure for departure in d_velocity]
         return [
             d_density,
             *(relative + d_density * wind for relative, wind in zip(relative_momentum, self.wind, strict=True)),
-            d_pressure / (self.gas.gamma - 1) + self._mechanical_energy(d_density, relative_momentum, d_velocity),
-            *(density * fields.get(name, ZERO) for name in self.tracers),
+            d_internal_energy + self._mechanical_energy(d_density, relative_momentum, d_velocity),
+            *(density * fields.get(name, ZERO) + d_density * bar for name, bar in tracers),
         ]
 
     def state_of_totals(self, fields: Mapping[str, Expr]) -> State:
-        thermal = [name for name in THERMAL_FIELDS if name in fields]
+        thermal = [name for name in self.thermal_fields if name in fields]
         if "pressure" not in fields and {"density", "temperature"} <= set(thermal):
             fields = {**fields, "pressure": self.gas.gas_constant * fields["density"] * fields["temperature"]}
         elif len(thermal) > 1:
             raise InputError(f"{' and '.join(thermal)} fix the same thing: give one of them, with the pressure")
         if self.background is None and not (thermal and "pressure" in fields):
             raise InputError("without a background, give the pressure and one of density, temperature and theta")
-        return super().state_of_totals(fields)
+        return self.state(self.departures(fields))
 
     def independent_fields(self, changed: str) -> tuple[str, ...]:
         """Heating keeps the pressure, and compression keeps theta."""
         if changed not in self.fields(self.symbols()):
             return ()
-        thermal = changed if changed in THERMAL_FIELDS else "theta" if changed == "pressure" else "density"
+        thermal = changed if changed in self.thermal_fields else "theta" if changed == "pressure" else "density"
         return (thermal, *self.primitives[1:])
 
     def background_fields(self) -> dict[str, Expr]:
@@ -169,25 +169,53 @@ class NavierStokes(EquationSet):
             "temperature": self.temperature_bar,
             "theta": self.theta_bar,
             **dict(zip(self.velocities, self.wind, strict=True)),
+            **dict(zip(self.tracers, self.tracers_bar, strict=True)),
         }
 
     def background_state(self) -> State:
-        energy = self.pressure_bar / (self.gas.gamma - 1) + self.density_bar * self._energy_per_mass()
-        return [self.density_bar, *(self.density_bar * wind for wind in self.wind), energy, *[ZERO] * len(self.tracers)]
+        density = self.density_bar
+        energy = self._internal_energy_bar() + density * self._energy_per_mass()
+        return [density, *(density * wind for wind in self.wind), energy, *(density * bar for bar in self.tracers_bar)]
 
     def open_state(self, q: State, far: State, axis: int, outward: int) -> State:
         """Waves that leave are kept, and waves that enter are those of the far field."""
         air, inside, outside = self.air(q), self.fields(q), self.fields(far)
         normal, speed, sound = self.velocities[axis], outward * air.velocity[axis], air.sound_speed
         impedance = outward * air.density * sound
-        entering = (outside["pressure"] - inside["pressure"] - impedance * (outside[normal] - inside[normal])) / 2
-        entering = sympy.Piecewise((ZERO, speed > sound), (entering, True))
+        push, draught = outside["pressure"] - inside["pressure"], impedance * (outside[normal] - inside[normal])
+        inward_sound = sympy.Piecewise((ZERO, speed > sound), ((push - draught) / 2, True))
+        outward_sound = sympy.Piecewise((ZERO, speed > -sound), ((push + draught) / 2, True))  # a fast wind bears it in
         ghost = {name: sympy.Piecewise((inside[name], speed > 0), (outside[name], True)) for name in self.primitives}
-        ghost["pressure"] = inside["pressure"] + entering
-        ghost[normal] = inside[normal] - entering / impedance
+        ghost["pressure"] = inside["pressure"] + inward_sound + outward_sound
+        ghost[normal] = inside[normal] + (outward_sound - inward_sound) / impedance
         upwind_pressure = sympy.Piecewise((inside["pressure"], speed > 0), (outside["pressure"], True))
         ghost["density"] += (ghost["pressure"] - upwind_pressure) / sound**2
         return self.state(ghost)
+
+    def _thermodynamics(self, q: State) -> tuple[Expr, Expr]:
+        """The departures of pressure and temperature."""
+        d_pressure, density = _times(self.gas.gamma - 1, self._d_internal_energy(q)), self.density_bar + q[0]
+        return d_pressure, (d_pressure / self.gas.gas_constant - q[0] * self.temperature_bar) / density
+
+    def _thermal_state(self, fields: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+        """The departures of density and internal energy."""
+        d_pressure, d_density = fields.get("pressure", ZERO), fields.get("density")
+        if d_density is None:
+            d_temperature = self._d_temperature(fields)
+            excess = d_pressure / self.gas.gas_constant - self.density_bar * d_temperature
+            d_density = excess / (self.temperature_bar + d_temperature)
+        return d_density, d_pressure / (self.gas.gamma - 1)
+
+    def _internal_energy_bar(self) -> Expr:
+        return self.pressure_bar / (self.gas.gamma - 1)
+
+    def _d_internal_energy(self, q: State) -> Expr:
+        momentum = self._relative_momentum(q)
+        d_velocity = [component / (self.density_bar + q[0]) for component in momentum]
+        return q[self.energy] - self._mechanical_energy(q[0], momentum, d_velocity)
+
+    def _relative_momentum(self, q: State) -> list[Expr]:
+        return [q[1 + axis] - q[0] * wind for axis, wind in enumerate(self.wind)]
 
     def _energy_per_mass(self) -> Expr:
         """Potential and kinetic, of air that moves with the background wind."""
@@ -207,12 +235,10 @@ class NavierStokes(EquationSet):
             return ZERO
         return self.temperature_bar * expm1(self.gas.kappa * log1p(d_pressure / self.pressure_bar))
 
-    def _d_density(self, fields: Mapping[str, Expr], d_pressure: Expr) -> Expr:
-        d_theta = fields.get("theta", fields.get("theta_perturbation", ZERO))
+    def _d_temperature(self, fields: Mapping[str, Expr]) -> Expr:
+        d_pressure, d_theta = fields.get("pressure", ZERO), fields.get("theta", fields.get("theta_perturbation", ZERO))
         from_theta = d_theta * self._exner(self.pressure_bar + d_pressure) + self._compression_warming(d_pressure)
-        d_temperature = fields.get("temperature", from_theta)
-        excess = d_pressure / self.gas.gas_constant - self.density_bar * d_temperature
-        return excess / (self.temperature_bar + d_temperature)
+        return fields.get("temperature", from_theta)
 
 
 def _times(number: float, expression: Expr) -> Expr:

@@ -29,8 +29,7 @@ def rusanov(equations: EquationSet, lower: State, upper: State, axis: int) -> St
 
 def hllc(equations: EquationSet, lower: State, upper: State, axis: int) -> State:
     """Damps sound at the speed of sound, but shear and entropy only at the speed of the flow."""
-    if not isinstance(equations, NavierStokes):
-        raise InputError("the hllc flux needs the navier_stokes equations; use rusanov")
+    assert isinstance(equations, NavierStokes)
     below, above = equations.air(lower), equations.air(upper)
     down = -larger(below.sound_speed - below.velocity[axis], above.sound_speed - above.velocity[axis])
     up = larger(below.sound_speed + below.velocity[axis], above.sound_speed + above.velocity[axis])
@@ -56,3 +55,9 @@ def hllc(equations: EquationSet, lower: State, upper: State, axis: int) -> State
 
 
 RIEMANN_SOLVERS: dict[str, RiemannSolver] = {"rusanov": rusanov, "hllc": hllc}
+
+
+def riemann_solver(name: str, equations: EquationSet) -> RiemannSolver:
+    if name == "hllc" and not isinstance(equations, NavierStokes):
+        raise InputError("the hllc flux needs the navier_stokes equations; use rusanov")
+    return RIEMANN_SOLVERS[name]

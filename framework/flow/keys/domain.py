@@ -10,7 +10,7 @@ from pydantic import Field, StrictInt, model_validator
 from framework.flow.formulas import Formulas, blaming
 from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section, Speed
 from solvers.equations import boundaries
-from solvers.equations.base import ZERO, State, coordinates
+from solvers.equations.base import ZERO, State, coordinates, velocity_names
 
 Axis = Literal["x", "y", "z"]
 BoundaryType = Literal["periodic", "slip_wall", "hydrostatic_wall", "no_slip_wall", "moving_wall", "outflow", "exact"]
@@ -41,7 +41,9 @@ class Boundary(Section):
         return boundaries.Outflow(initial()) if self.type == "outflow" else boundaries.SlipWall()
 
     def _sliding(self, axis: int, formulas: Formulas) -> list[sympy.Expr]:
-        dim = formulas.equations.dim
+        equations, dim = formulas.equations, formulas.equations.dim
+        if not (equations.momentum and set(velocity_names(dim)) <= set(equations.primitives)):
+            raise ValueError("these equations have no velocity to hold at a wall; use slip_wall")
         velocity = [formulas.of_place(str(value)) for value in self.velocity or [0] * dim]
         if len(velocity) != dim:
             raise ValueError(f"needs {dim} components, not {len(velocity)}")

@@ -1,15 +1,19 @@
 """`equations:`"""
 
-from typing import Annotated, Literal
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere, build_background
+from framework.flow.keys.custom_equations import CustomEquations
 from framework.flow.keys.domain import Domain
 from framework.scenario.base import KeyProblem, Number, Section
 from solvers.equations.diffusion import Diffusion
 from solvers.equations.gas import GRAVITY, Gas
+from solvers.equations.moist_air import MoistAir
+from solvers.equations.moist_backgrounds import MoistBackground
 from solvers.equations.navier_stokes import NavierStokes
 
 _RESERVED_NAMES = {"x", "y", "z", "t", "pi", "u", "v", "w", "time", "velocity", "theta_perturbation"}
@@ -27,6 +31,7 @@ class NavierStokesKeys(Section):
     gravity: Annotated[Number, Field(ge=0)] | None = Field(
         default=None, description=f"m/s2; by default {GRAVITY} with a background and 0 without."
     )
+    moist: bool = Field(default=False, description="Carry water, as vapour and cloud. The background says how much.")
     tracers: list[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,62}$")]] = Field(
         default=[], max_length=32, description="Names of passive mixing ratios, which become fields."
     )
@@ -37,12 +42,28 @@ class NavierStokesKeys(Section):
         gravity = self.gravity if self.gravity is not None else GRAVITY if atmosphere else 0.0
         if self.eddy_diffusivity and atmosphere is None:
             raise KeyProblem(("equations", "eddy_diffusivity"), "mixes departures from a background, so it needs one")
+        if self.moist and atmosphere is None:
+            raise KeyProblem(("equations", "moist"), "needs a background")
         with blaming("background"):
-            background = None if atmosphere is None else build_background(atmosphere, gas, gravity, domain)
-        plain = NavierStokes(domain.dim, gas, gravity, None, background)
+            background = None if atmosphere is None else build_background(atmosphere, gas, gravity, domain, self.moist)
+        kind: Callable[..., NavierStokes] = MoistAir if isinstance(background, MoistBackground) else NavierStokes
+        plain = kind(domain.dim, gas, gravity, None, background)
         taken = {*_RESERVED_NAMES, *plain.variables, *plain.fields(plain.symbols())}
         for index, name in enumerate(self.tracers):
             if name in taken or name in self.tracers[:index]:
                 raise KeyProblem(("equations", "tracers", index), f"the name '{name}' is already taken")
         diffusion = Diffusion(self.viscosity, self.prandtl, self.eddy_diffusivity)
-        return NavierStokes(domain.dim, gas, gravity, diffusion, background, self.tracers)
+        return kind(domain.dim, gas, gravity, diffusion, background, self.tracers)
+
+
+def _name_of(keys: Any) -> Any:
+    """`name` may be left out: a `file` then tells the two apart."""
+    if isinstance(keys, Mapping):
+        return str(keys.get("name", "custom" if "file" in keys else "navier_stokes"))
+    return getattr(keys, "name", "navier_stokes")
+
+
+Equations = Annotated[
+    Annotated[NavierStokesKeys, Tag("navier_stokes")] | Annotated[CustomEquations, Tag("custom")],
+    Discriminator(_name_of),
+]
