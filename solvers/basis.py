@@ -4,6 +4,7 @@ A basis is one-dimensional, on [0, 1]. A cell holds its tensor product, with the
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -38,6 +39,10 @@ class Basis(ABC):
     def for_errors(self) -> "Basis":
         """The basis on whose nodes to measure an error."""
         return self
+
+    def profile(self, function: Callable[[Array], Array], lower: Array, height: Array) -> Array:
+        """(cells, size): the nodal values of a `function` of z, in cells that rise by `height` from `lower`."""
+        return function(lower[:, None] + height[:, None] * self.nodes)
 
     def along(self, matrix: Array, values: Array, axis: int, dim: int) -> Array:
         """`matrix` (new, size) applied along one axis of `values` (cells, nodes, variables).
@@ -94,7 +99,58 @@ class GaussLegendre(Basis):
         return self.prolongation(factor).transpose(0, 2, 1) * self.weights / (factor * self.weights[:, None])
 
 
-BASES = {GaussLegendre.name: GaussLegendre}
+class Volumes(Basis):
+    """A patch of `size` equal finite volumes per axis. The nodes are their centres, and hold their means."""
+
+    name = "volumes"
+
+    def __init__(self, size: int) -> None:
+        self.size, self.nodes, self.weights = size, (np.arange(size) + 0.5) / size, np.full(size, 1 / size)
+
+    def values(self, points: Array) -> Array:
+        """Linear between the centres and constant beyond them, so a picture has no value that the patch lacks."""
+        return np.stack([np.interp(points, self.nodes, unit) for unit in np.eye(self.size)], axis=-1)
+
+    def slopes(self, points: Array) -> Array:
+        return np.asarray(self.values(points) @ np.gradient(np.eye(self.size), 1 / self.size, axis=0))
+
+    def prolongation(self, factor: int) -> Array:
+        """Flat within each volume. A matrix cannot limit slopes, so the scheme does that itself."""
+        return np.repeat(np.eye(self.size), factor, axis=0).reshape(factor, self.size, self.size)
+
+    def restriction(self, factor: int) -> Array:
+        return self.prolongation(factor).transpose(0, 2, 1) / factor
+
+    def profile(self, function: Callable[[Array], Array], lower: Array, height: Array) -> Array:
+        """Means over the volumes, so that the background has the same mass on every level."""
+        points = self.nodes[:, None] + (_MEAN_RULE.nodes - 0.5) / self.size
+        values = function(lower[:, None] + height[:, None] * points.ravel()).reshape(len(lower), *points.shape)
+        return np.asarray((values * _MEAN_RULE.weights).sum(axis=-1))
+
+    def evaluate(self, nodal: Array, reference: Array) -> Array:
+        """Beyond the outer centres it follows a limited slope, for second order, but not to the other side of zero."""
+        count, dim = reference.shape
+        for axis in range(dim):
+            lines = nodal.reshape(count, self.size, self.size ** (dim - 1 - axis))
+            place = reference[:, axis]
+            within = np.einsum("pi,pij->pj", self.values(place), lines)
+            beyond = self.size * (place - np.clip(place, self.nodes[0], self.nodes[-1]))[:, None]
+            slopes = self.limited_slopes(lines, 0, 1)
+            nodal = within + beyond * np.where(beyond < 0, slopes[:, 0], slopes[:, -1])
+            one_sign = (lines >= 0).all(axis=1) | (lines <= 0).all(axis=1)
+            nodal[one_sign & (np.sign(nodal) != np.sign(within))] = 0
+        return nodal[:, 0]
+
+    def limited_slopes(self, values: Array, axis: int, dim: int) -> Array:
+        """The minmod change across each volume of `values` (cells, nodes, variables). End volumes copy the next."""
+        patches = values.reshape(len(values), *[self.size] * dim, values.shape[-1])
+        steps = np.diff(np.moveaxis(patches, axis + 1, 0), axis=0)
+        inner = np.clip(0, np.minimum(steps[:-1], steps[1:]), np.maximum(steps[:-1], steps[1:]))
+        return np.moveaxis(np.concatenate([inner[:1], inner, inner[-1:]]), 0, axis + 1).reshape(values.shape)
+
+
+BASES: dict[str, Callable[[int], Basis]] = {GaussLegendre.name: GaussLegendre, Volumes.name: Volumes}
+_MEAN_RULE = GaussLegendre(3)
 
 
 def tensor_points(line: Array, dim: int) -> Array:

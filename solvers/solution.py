@@ -19,6 +19,36 @@ _CHANGE = Symbol("change", real=True)
 
 
 @dataclass(frozen=True)
+class Cells:
+    """Some cells apart from any forest: corners `lower` and `size` (cells, dim), `state` (cells, nodes, variables)."""
+
+    basis: Basis
+    equations: EquationSet
+    lower: Array
+    size: Array
+    state: Array
+    time: float
+
+    def evaluate(self, expressions: Sequence[Expr], given: Mapping[Symbol, Array] | None = None) -> Array:
+        """(cells, nodes, expressions), as for `Solution.evaluate`."""
+        return evaluate(expressions, partial(self._nodal_input, given or {}), self.state.shape[:2])
+
+    def _nodal_input(self, given: Mapping[Symbol, Array], symbol: Symbol) -> Array | float:
+        equations, basis, lower, size = self.equations, self.basis, self.lower, self.size
+        if symbol in given:
+            return given[symbol]
+        if symbol == TIME:
+            return self.time
+        if symbol in equations.profiles:
+            column = basis.profile(equations.profiles[symbol], lower[:, -1], size[:, -1])
+            return np.tile(column, basis.size ** (equations.dim - 1))
+        if symbol in coordinates(equations.dim):
+            axis = coordinates(equations.dim).index(symbol)
+            return lower[:, axis, None] + size[:, axis, None] * basis.cell_nodes(equations.dim)[:, axis]
+        return self.state[..., equations.symbols().index(symbol)]
+
+
+@dataclass(frozen=True)
 class Solution:
     """`state` is (cells, nodes, variables), as departures from the equations' background."""
 
@@ -72,8 +102,10 @@ class Solution:
         cells = np.arange(self.forest.count) if cells is None else cells
         result = np.empty((len(cells), self.state.shape[1], len(expressions)))
         for piece in self._pieces(len(cells)):
-            inputs = partial(self._nodal_input, cells[piece], given or {})
-            result[piece] = evaluate(expressions, inputs, result[piece].shape[:2])
+            chosen = cells[piece]
+            lower, size = self.forest.lower[chosen], self.forest.size[chosen]
+            part = Cells(self.basis, self.equations, lower, size, self.state[chosen], self.time)
+            result[piece] = part.evaluate(expressions, {name: values[chosen] for name, values in (given or {}).items()})
         return result
 
     def sample(self, points: Array, names: Sequence[str]) -> Array:
@@ -126,20 +158,6 @@ class Solution:
     def _pieces(self, count: int) -> Iterator[slice]:
         step = max(1, _NODES_AT_ONCE // self.state.shape[1])
         return (slice(start, start + step) for start in range(0, count, step))
-
-    def _nodal_input(self, cells: Indices, given: Mapping[Symbol, Array], symbol: Symbol) -> Array | float:
-        equations, lower, size = self.equations, self.forest.lower[cells], self.forest.size[cells]
-        if symbol in given:
-            return given[symbol][cells]
-        if symbol == TIME:
-            return self.time
-        if symbol in equations.profiles:
-            column = equations.profiles[symbol](lower[:, -1:] + size[:, -1:] * self.basis.nodes)
-            return np.tile(column, self.basis.size ** (equations.dim - 1))
-        if symbol in coordinates(equations.dim):
-            axis = coordinates(equations.dim).index(symbol)
-            return lower[:, axis, None] + size[:, axis, None] * self.basis.cell_nodes(equations.dim)[:, axis]
-        return self.state[cells, :, equations.symbols().index(symbol)]
 
 
 @cache

@@ -21,7 +21,7 @@ class PointwiseCode:
 
     flux(q, gradient) -> [axis][variable], diffusion included
     carried_flux(q), diffusive_flux(q, gradient) -> [axis][variable]
-    source(q), diffused(q), flow_speed(q) -> [axis], positive(q)
+    source(q), diffused(q), flow_speed(q) -> [axis], positive(q), non_negative_background()
     signal(q) -> the wave speed along each axis, then the diffusivity
     dissipation_AXIS(q, other) -> the Riemann solver's, then the larger diffusivity
     ghost_AXIS_SIDE(q, flux) -> state, then flux
@@ -31,13 +31,14 @@ class PointwiseCode:
     constants: list[float]
     diffused_count: int
     positive_count: int
+    non_negative: tuple[int, ...]
     forced: list[int]  # the variables that have a source
     unsteady_boundaries: set[tuple[int, int]]
 
 
-def pointwise_code(problem: Problem) -> PointwiseCode:
+def pointwise_code(problem: Problem, extra: dict[str, Definition] | None = None) -> PointwiseCode:
     equations = problem.equations
-    definitions = _cell_definitions(problem) | _face_definitions(problem)
+    definitions = _cell_definitions(problem) | _face_definitions(problem) | (extra or {})
     at = (*coordinates(equations.dim), TIME, *equations.profiles)  # last, since a definition may add profiles
     printer = VectorPrinter()
     text = "\n".join(
@@ -48,6 +49,7 @@ def pointwise_code(problem: Problem) -> PointwiseCode:
         constants=printer.constants,
         diffused_count=len(definitions["diffused"][1]),
         positive_count=len(definitions["positive"][1]),
+        non_negative=equations.non_negative,
         forced=[index for index, value in enumerate(definitions["source"][1]) if value != 0],
         unsteady_boundaries={
             end for end in problem.boundaries if sympy.Tuple(*definitions["ghost_{}_{}".format(*end)][1]).has(TIME)
@@ -73,6 +75,7 @@ def _cell_definitions(problem: Problem) -> dict[str, Definition]:
         "diffused": ({"q": q}, diffused),
         "flow_speed": ({"q": q}, [equations.flow_speed(q, axis) for axis in axes]),
         "positive": ({"q": q}, list(equations.positive(q).values())),
+        "non_negative_background": ({}, [equations.background_state()[index] for index in equations.non_negative]),
         "signal": ({"q": q}, [*(equations.wave_speed(q, axis) for axis in axes), equations.diffusivity(q)]),
     }
 

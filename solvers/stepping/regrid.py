@@ -9,7 +9,9 @@ from sympy import Expr
 
 import amr
 from solvers.arrays import Array, Indices
-from solvers.solution import Solution
+from solvers.basis import Volumes
+from solvers.finite_volume.splitting import split_patches
+from solvers.solution import Cells, Solution
 
 _ROUND_OFF = 1e-11  # of the indicator's magnitude: a variation below it is no feature
 
@@ -94,8 +96,28 @@ def regridded(solution: Solution, marks: Indices) -> Solution:
         parts = [transferred(restriction, child, families[:, index]) for index, child in enumerate(children)]
         return np.array(sum(parts))
 
-    forest, state, changed = amr.adapt(solution.forest, marks, solution.state, split, merge)
+    if isinstance(solution.basis, Volumes):
+        forest, state, changed = _adapt_patches(solution, marks, merge)
+    else:
+        forest, state, changed = amr.adapt(solution.forest, marks, solution.state, split, merge)
     return replace(solution, forest=forest, state=state) if changed else solution
+
+
+def _adapt_patches(
+    solution: Solution, marks: Indices, merge: Callable[[Array], Array]
+) -> tuple[amr.Forest, Array, bool]:
+    """A limited split depends on where the patch is, so each cell's number travels as one more variable."""
+    forest = solution.forest
+
+    def split(parents: Array) -> Array:
+        cells = parents[:, 0, -1].astype(np.int64)
+        place = forest.lower[cells], forest.size[cells]
+        patches = Cells(solution.basis, solution.equations, *place, solution.state[cells], solution.time)
+        return np.pad(split_patches(patches, forest.domain.factor), [(0, 0)] * 3 + [(0, 1)])
+
+    numbers = np.broadcast_to(np.arange(forest.count)[:, None], solution.state.shape[:2])
+    adapted, data, changed = amr.adapt(forest, marks, np.dstack([solution.state, numbers]), split, merge)
+    return adapted, data[..., :-1], changed
 
 
 def adapted_start(initial: Callable[[amr.Forest], Solution], forest: amr.Forest, criterion: Criterion) -> Solution:

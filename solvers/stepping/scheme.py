@@ -12,7 +12,7 @@ from solvers.basis import Basis, GaussLegendre
 from solvers.equations.problem import Problem
 from solvers.kernels.compiler import from_first_rank, load_library, toolchain
 from solvers.kernels.templates import render
-from solvers.stepping.functions import pointwise_code
+from solvers.stepping.functions import Definition, pointwise_code
 from solvers.stepping.marcher import MESH_MEMBERS, Kernels, Marcher
 from solvers.stepping.tables import FaceKind
 
@@ -41,6 +41,14 @@ class Scheme(ABC):
     def template_values(self, diffusive: bool) -> dict[str, object]:
         """What its template needs, with `penalty` and `symmetric_term` for the faces."""
 
+    def definitions(self, problem: Problem) -> dict[str, Definition]:
+        """Pointwise functions that its template needs besides the common ones."""
+        return {}
+
+    def problem_values(self, problem: Problem) -> dict[str, object]:
+        """What else its template needs to know of the problem."""
+        return {}
+
     def marcher(self, kernels: Kernels, forest: amr.Forest) -> Marcher:
         """Collective."""
         return Marcher(kernels, forest)
@@ -49,8 +57,8 @@ class Scheme(ABC):
         """Collective. `factor` is the forest's."""
         equations = problem.equations
         lanes = from_first_rank(comm, lambda: toolchain().lanes)
-        code = pointwise_code(problem)
-        slot_doubles = 2 * len(equations.variables) * self.basis.size ** (equations.dim - 1)
+        code = pointwise_code(problem, self.definitions(problem))
+        slot_doubles = 2 * len(equations.variables) * self.basis.size ** (equations.dim - 1) + len(code.non_negative)
         slot_width = -(-slot_doubles // lanes) * lanes
         values = {
             "dim": equations.dim,
@@ -65,6 +73,7 @@ class Scheme(ABC):
             "slot_width": slot_width,
             "mesh_members": MESH_MEMBERS,
             "kinds": FaceKind,
+            **self.problem_values(problem),
             **self.template_values(code.diffused_count > 0),
         }
         library: ctypes.CDLL = load_library(render(self.template, **values) if comm.rank == 0 else "", comm)

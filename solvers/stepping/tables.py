@@ -40,10 +40,9 @@ class FaceTables:
 
 def geometry_table(lower: Array, size: Array, height: Array, basis: Basis, profiles: Sequence[Profile]) -> Array:
     """(items, entries): corner, size, 1 / size, and the profiles at the nodes that lie over `height`."""
-    heights = lower[:, -1:] + height[:, None] * basis.nodes
-    columns = np.empty((*heights.shape, len(profiles)))
+    columns = np.empty((len(lower), basis.size, len(profiles)))
     for index, profile in enumerate(profiles):
-        columns[..., index] = profile(heights)
+        columns[..., index] = basis.profile(profile, lower[:, -1], height)
     return np.hstack([lower, size, 1 / size, columns.reshape(len(lower), basis.size * len(profiles))])
 
 
