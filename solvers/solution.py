@@ -15,7 +15,6 @@ from solvers.equations.base import TIME, ZERO, EquationSet, State, Z, coordinate
 from solvers.equations.pointwise import evaluate
 
 _NODES_AT_ONCE = 1 << 15  # keeps NumPy's temporaries in cache, and memory bounded
-_CHANGE = Symbol("change", real=True)
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,11 @@ class Solution:
         """With nodal `changes` (cells, nodes) added to fields. `equations.independent_fields` says what is kept."""
         solution = self
         for name, change in changes.items():
-            state = solution.evaluate(_changed_state(self.equations, name), {_CHANGE: change})
+            symbols, rebuilt = _state_of_fields(self.equations, name)
+            values = solution.evaluate([field_departures(self.equations)[field] for field in symbols])
+            given = dict(zip(symbols.values(), np.moveaxis(values, -1, 0), strict=True))
+            given[symbols[name]] += change
+            state = solution.evaluate(rebuilt, given)
             # A round trip through the fields would add round-off to air that the change does not reach.
             np.copyto(state, solution.state, where=(change == 0)[..., None])
             solution = replace(solution, state=state)
@@ -179,5 +182,8 @@ def adjustable_fields(equations: EquationSet) -> tuple[str, ...]:
 
 
 @cache
-def _changed_state(equations: EquationSet, name: str) -> State:
-    return equations.changed(equations.symbols(), name, _CHANGE)
+def _state_of_fields(equations: EquationSet, changed: str) -> tuple[dict[str, Symbol], State]:
+    """A symbol for `changed` and each field that it keeps, and the state in terms of them."""
+    names = equations.independent_fields(changed)
+    symbols = {name: Symbol(f"field{index}", real=True) for index, name in enumerate(names)}
+    return symbols, equations.state(symbols)

@@ -125,12 +125,6 @@ class EquationSet(ABC):
         background = self.background_fields()
         return {name: value - background.get(name, ZERO) for name, value in fields.items()}
 
-    def changed(self, q: State, name: str, change: Expr) -> State:
-        """The state after adding `change` to the field `name`."""
-        fields = self.fields(q)
-        kept = {other: fields[other] for other in self.independent_fields(name)}
-        return self.state(kept | {name: fields[name] + change})
-
     def symbols(self, prefix: str = "q") -> tuple[Symbol, ...]:
         """A state of plain symbols."""
         return tuple(Symbol(f"{prefix}{index}", real=True) for index in range(len(self.variables)))

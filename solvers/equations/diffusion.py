@@ -28,7 +28,7 @@ class Diffusion:
     eddy_diffusivity: float = 0.0
 
     def quantities(self, equations: NavierStokes, air: Air) -> list[Expr]:
-        heat = [air.d_temperature] if self.viscosity else []
+        heat = [air.d_mixed_temperature] if self.viscosity else []
         heat += [_d_theta(equations, air)] if self.eddy_diffusivity else []
         return [*air.d_velocity, *heat, *air.tracers] if heat else []
 
@@ -49,7 +49,8 @@ class Diffusion:
             heat += mixing * equations.temperature_bar / equations.theta_bar * along[first_tracer - 1]
         work = sum(velocity * force for velocity, force in zip(air.velocity, stress, strict=True))
         tracers = [-(self.viscosity / self.prandtl + mixing) * slope for slope in along[first_tracer:]]
-        return [ZERO, *(-force for force in stress), -work - equations.gas.heat_capacity * heat, *tracers]
+        carried = sum(enthalpy * flux for enthalpy, flux in zip(air.tracer_enthalpies, tracers, strict=True))
+        return [ZERO, *(-force for force in stress), carried - work - equations.gas.heat_capacity * heat, *tracers]
 
     def largest(self, gas: Gas, air: Air) -> Expr:
         molecular = max(4 / 3, gas.gamma / self.prandtl) * self.viscosity
@@ -61,4 +62,4 @@ def _d_theta(equations: NavierStokes, air: Air) -> Expr:
     kappa = equations.gas.kappa
     cooling = kappa * air.d_pressure / (equations.pressure_bar + (1 + kappa) / 2 * air.d_pressure)
     temperature = equations.temperature_bar + air.d_temperature
-    return (air.d_temperature - temperature * cooling) * equations.theta_bar / equations.temperature_bar
+    return (air.d_mixed_temperature - temperature * cooling) * equations.theta_bar / equations.temperature_bar

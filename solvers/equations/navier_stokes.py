@@ -157,7 +157,9 @@ class NavierStokes(EquationSet):
 
     def independent_fields(self, changed: str) -> tuple[str, ...]:
         """Heating keeps the pressure, and compression keeps theta."""
-        if changed not in self.fields(self.symbols()):
+        if changed not in (*self.primitives, *self.thermal_fields) or (
+            changed == "theta_perturbation" and self.background is None
+        ):
             return ()
         thermal = changed if changed in self.thermal_fields else "theta" if changed == "pressure" else "density"
         return (thermal, *self.primitives[1:])

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from solvers.arrays import Array
+from solvers.kernels.subroutine import numpy_function
 
 
 def evaluate(expressions: Sequence[Expr], inputs: Callable[[Symbol], Array | float], shape: tuple[int, ...]) -> Array:
@@ -29,9 +30,4 @@ def evaluate_at(expression: Expr, values: Mapping[Symbol, Array]) -> Array:
 
 @lru_cache(maxsize=512)
 def _lambdified(expressions: tuple[Expr, ...]) -> tuple[list[Symbol], Callable[..., Any]]:
-    exact = [sympy.sympify(expression, strict=True) for expression in expressions]
-    # SymPy prints a double with 15 digits, which would round every constant.
-    exact = [term.xreplace({value: sympy.Float(value, 17) for value in term.atoms(sympy.Float)}) for term in exact]
-    symbols = sorted({symbol for term in exact for symbol in term.free_symbols}, key=str)
-    special = any(term.has(sympy.erf, sympy.erfc) for term in exact)
-    return symbols, sympy.lambdify(symbols, exact, "scipy" if special else "numpy", cse=True, docstring_limit=0)
+    return numpy_function([sympy.sympify(expression, strict=True) for expression in expressions])

@@ -10,6 +10,7 @@ import sympy
 from sympy.core.relational import Relational
 
 from solvers.errors import InputError
+from solvers.kernels.subroutine import Subroutine
 
 _VECTOR_FUNCTIONS = {"Abs": "vec_abs", "sign": "vec_sign", "Max": "vec_max", "Min": "vec_min"}
 _LIBRARY_FUNCTIONS = {
@@ -25,18 +26,21 @@ class VectorPrinter:
     def __init__(self) -> None:
         self.constants: list[float] = []
         self._names: dict[sympy.Basic, str] = {}
+        self._subroutines: dict[type[Subroutine], str] = {}
 
     def function(
         self, name: str, arguments: Mapping[str, Sequence[sympy.Symbol]], results: Sequence[sympy.Expr]
     ) -> str:
         """`void name(const double *k, const vec *ARGUMENT..., vec *out)`, where `k` is the table of constants."""
+        expressions = [sympy.sympify(result, strict=True) for result in results]
+        shared, reduced = sympy.cse(expressions, sympy.numbered_symbols("shared"), order="none")
+        calls = sympy.Tuple(*(expression for _, expression in shared), *reduced).atoms(Subroutine)
+        preamble = "".join(map(self._define, sorted({type(call) for call in calls}, key=str)))
         self._names = {
             symbol: f"{argument}[{index}]"
             for argument, symbols in arguments.items()
             for index, symbol in enumerate(symbols)
         }
-        expressions = [sympy.sympify(result, strict=True) for result in results]
-        shared, reduced = sympy.cse(expressions, sympy.numbered_symbols("shared"), order="none")
         lines = []
         for symbol, expression in shared:
             lines.append(f"const __auto_type {symbol} = {self._print(expression)};")
@@ -44,7 +48,14 @@ class VectorPrinter:
         lines += [f"out[{index}] = {self._print(expression)};" for index, expression in enumerate(reduced)]
         parameters = "".join(f"const vec *{argument}, " for argument in arguments)
         body = "".join(f"  {line}\n" for line in lines)
-        return f"INLINE void {name}(const double *restrict k, {parameters}vec *restrict out) {{\n{body}}}\n"
+        return f"{preamble}INLINE void {name}(const double *restrict k, {parameters}vec *restrict out) {{\n{body}}}\n"
+
+    def _define(self, subroutine: type[Subroutine]) -> str:
+        if subroutine in self._subroutines:
+            return ""
+        name = self._subroutines[subroutine] = f"subroutine{len(self._subroutines)}"
+        parameters, body = subroutine.definition()
+        return self.function(name, {"in": parameters}, [body])
 
     def _print(self, term: sympy.Basic) -> str:
         kind = type(term).__name__
@@ -75,6 +86,9 @@ class VectorPrinter:
             return f"({_OPERATORS[kind].join(arguments)})"
         if isinstance(term, Relational):
             return f"({arguments[0]} {term.rel_op} {arguments[1]})"
+        if isinstance(term, Subroutine):
+            call = f"{self._subroutines[type(term)]}(k, (const vec[]){{{', '.join(arguments)}}}, &value)"
+            return f"({{ vec value; {call}; value; }})"
         if kind == "Not":
             return f"(~{arguments[0]})"
         if kind in _VECTOR_FUNCTIONS:

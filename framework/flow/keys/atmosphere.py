@@ -1,14 +1,14 @@
 """`background:`"""
 
 from dataclasses import replace
-from functools import partial
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from framework.flow.formulas import blaming
 from framework.flow.keys.domain import Domain
+from framework.flow.keys.humidity import Humidity, profile_of
 from framework.scenario.base import (
     Formula,
     InputFile,
@@ -22,18 +22,20 @@ from framework.scenario.base import (
 )
 from framework.scenario.formula import parse_formula
 from solvers.arrays import Array
-from solvers.equations import backgrounds
+from solvers.equations import backgrounds, moist_backgrounds
 from solvers.equations.backgrounds import Background
 from solvers.equations.base import Profile, Z, velocity_names
 from solvers.equations.gas import REFERENCE_PRESSURE, Gas
-from solvers.equations.pointwise import evaluate_at
+
+if TYPE_CHECKING:
+    from framework.readers.sounding import Sounding
 
 Component = Speed | Formula
 Wind = Component | list[Component] | dict[Literal["u", "v"], Component]
 _WIND_HELP = "u, or [u, v], or {u: ..., v: ...}: speeds or formulas of z."
 
 
-class Idealised(Section):
+class Idealised(Humidity):
     surface_pressure: Pressure = Field(default=REFERENCE_PRESSURE, gt=0, description="At z = 0.")
     wind: Wind | None = Field(default=None, description=_WIND_HELP)
 
@@ -71,8 +73,22 @@ class Stratified(Idealised):
         return backgrounds.stratified(gas, gravity, self.surface_pressure, self.theta, self.buoyancy_frequency)
 
 
-class Ascent(Section):
-    """A radiosonde ascent. z is the height above its first level."""
+class MoistNeutral(Section):
+    """Constant equivalent potential temperature and total water: neutral for cloudy air."""
+
+    type: Literal["moist_neutral"]
+    theta_e: Temperature = Field(default=320, ge=200, le=420)
+    total_water: Number = Field(gt=0, le=0.06, description="kg per kg of moist air.")
+    surface_pressure: Pressure = Field(default=REFERENCE_PRESSURE, gt=0, description="At z = 0.")
+    wind: Wind | None = Field(default=None, description=_WIND_HELP)
+
+    def build(self, gas: Gas, gravity: float, domain: Domain) -> Background:
+        state = self.surface_pressure, self.theta_e, self.total_water
+        return moist_backgrounds.moist_neutral(gas, gravity, *state, domain.lower[-1], domain.upper[-1])
+
+
+class Ascent(Humidity):
+    """A radiosonde ascent. z is the height above its first level. Moist air takes its humidity, unless one is given."""
 
     type: Literal["sounding"]
     file: InputFile = Field(description="Wyoming CSV or text list, IGRA2, or plain CSV.")
@@ -81,30 +97,42 @@ class Ascent(Section):
     wind: bool | Wind = Field(default=True, description=f"true for the measured wind, false for none; or {_WIND_HELP}")
 
     def build(self, gas: Gas, gravity: float, domain: Domain) -> Background:
-        from framework.readers.sounding import read_sounding
-
-        with blaming("file"):
-            sounding = read_sounding(self.file, self.time, self.station)
-        z = sounding.height - sounding.height[0]
+        z, sounding = self._read()
         if domain.lower[-1] < 0 or domain.upper[-1] > z[-1]:
             covered = f"covers z = 0 to {z[-1]:g} m, but the domain is {domain.lower[-1]:g} to {domain.upper[-1]:g} m"
             raise KeyProblem(("file",), f"the ascent {covered}")
         background = backgrounds.from_levels(gas, gravity, z, sounding.pressure, sounding.temperature)
         measured = (sounding.u, sounding.v)[: domain.dim - 1] if self.wind is True else ()
         with blaming("wind"):
-            return replace(background, wind={axis: _measured_wind(z, speed) for axis, speed in enumerate(measured)})
+            winds = [_measured(z, speed, "wind; set wind: false") for speed in measured]
+        return replace(background, wind=dict(enumerate(winds)))
+
+    def default_vapour(self) -> Profile:
+        z, sounding = self._read()
+        return _measured(z, sounding.specific_humidity, "humidity; give relative_humidity or total_water")
+
+    def _read(self) -> tuple[Array, "Sounding"]:
+        from framework.readers.sounding import read_sounding
+
+        with blaming("file"):
+            sounding = read_sounding(self.file, self.time, self.station)
+        return sounding.height - sounding.height[0], sounding
 
 
-Atmosphere = Annotated[Isentropic | Isothermal | Stratified | Ascent, Field(discriminator="type")]
+Atmosphere = Annotated[Isentropic | Isothermal | Stratified | MoistNeutral | Ascent, Field(discriminator="type")]
 
 
-def build_background(atmosphere: Atmosphere, gas: Gas, gravity: float, domain: Domain) -> Background:
+def build_background(atmosphere: Atmosphere, gas: Gas, gravity: float, domain: Domain, moist: bool) -> Background:
     background = atmosphere.build(gas, gravity, domain)
     heights = np.linspace(domain.lower[-1], domain.upper[-1], 101)
     with np.errstate(all="ignore"):
         airless = ~(background.exner(heights) > 0)
     if airless.any():
         raise ValueError(f"this atmosphere ends near z = {heights[airless][0]:g} m, below the top of the domain")
+    if isinstance(atmosphere, Humidity):
+        background = atmosphere.with_water(background, heights, moist)
+    elif not moist:
+        raise KeyProblem(("type",), "needs equations.moist: true")
     with blaming("wind"):
         if atmosphere.wind is not None and not isinstance(atmosphere.wind, bool):
             background = replace(background, wind=_given_wind(atmosphere.wind, domain.dim))
@@ -126,14 +154,14 @@ def _given_wind(wind: Wind, dim: int) -> dict[int, Profile]:
             continue
         if name not in velocity_names(dim)[:-1]:
             raise ValueError(f"a steady wind in {dim}D has only {' and '.join(velocity_names(dim)[:-1])}")
-        profiles["uv".index(name)] = partial(lambda formula, z: evaluate_at(formula, {Z: z}), expression)
+        profiles["uv".index(name)] = profile_of(expression)
     return profiles
 
 
-def _measured_wind(z: Array, speed: Array) -> Profile:
-    """Beyond the levels that report a wind, it stays as at the last one."""
-    known = np.isfinite(speed)
+def _measured(z: Array, values: Array, what: str) -> Profile:
+    """Beyond the levels that report a value, it stays as at the last one."""
+    known = np.isfinite(values)
     if known.sum() < 2:
-        raise ValueError("the ascent reports no wind; set wind: false")
-    profile = backgrounds.through_levels(z[known], speed[known])
+        raise ValueError(f"the ascent reports no {what}")
+    profile = backgrounds.through_levels(z[known], values[known])
     return lambda height: profile(np.clip(height, z[known][0], z[known][-1]))

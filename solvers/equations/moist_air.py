@@ -1,0 +1,175 @@
+"""The Navier-Stokes equations of cloudy air.
+
+Total water is one more conserved variable, and the energy includes latent heat. Vapour and cloud are always in
+equilibrium, so they follow from the state at each point, and condensation needs no source term.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from solvers.constants import VAPOUR_GAS_CONSTANT
+from solvers.equations import water
+from solvers.equations.base import ZERO, State
+from solvers.equations.diffusion import Diffusion
+from solvers.equations.gas import Gas
+from solvers.equations.moist_backgrounds import MoistBackground
+from solvers.equations.navier_stokes import Air, NavierStokes
+from solvers.errors import InputError
+
+_PHASES = ("vapour", "cloud_water")
+_DIAGNOSED = ("relative_humidity", "theta_e", "theta_e_perturbation")
+
+
+class MoistAir(NavierStokes):
+    """`gas` is the dry part. The fields of water are in kg per kg of moist air; its attributes here are in kg/m3."""
+
+    thermal_fields = (*NavierStokes.thermal_fields, "buoyancy")
+
+    def __init__(
+        self,
+        dim: int,
+        gas: Gas,
+        gravity: float,
+        diffusion: Diffusion | None,
+        background: MoistBackground,
+        tracers: Sequence[str] = (),
+    ) -> None:
+        super().__init__(dim, gas, gravity, diffusion, background, ("total_water", *tracers))
+        self.water = self.variables.index("total_water")
+        self.non_negative = (self.water,)
+        self.tracers_bar[0] = self.profile(background.total_water)
+        self._water_bar = self.density_bar * self.tracers_bar[0]
+        self._saturation_bar = self.profile(background.saturation_density)
+        self._cloud_bar = sympy.Max(self._water_bar - self._saturation_bar, 0, evaluate=False)
+        self._deficit_bar = sympy.Max(self._saturation_bar - self._water_bar, 0, evaluate=False)
+        self._vapour_bar = self._water_bar - self._cloud_bar
+        self._evaporation_bar = water.EVAPORATION_ENERGY + water.EVAPORATION_CAPACITY * self.temperature_bar
+
+    def air(self, q: State) -> Air:
+        air = super().air(q)
+        d_cloud = self._per_mass(q, q[self.water] - self._d_vapour(q), self._cloud_bar)
+        heat = water.latent_heat(self.temperature_bar)
+        enthalpy = (
+            water.EVAPORATION_ENERGY + (water.VAPOUR_HEAT_CAPACITY - self.gas.heat_capacity) * self.temperature_bar
+        )
+        return replace(
+            air,
+            d_mixed_temperature=air.d_temperature - heat * d_cloud / self.gas.heat_capacity,
+            tracer_enthalpies=[enthalpy, *air.tracer_enthalpies[1:]],
+        )
+
+    def fields(self, q: State) -> dict[str, Expr]:
+        fields, d_vapour = super().fields(q), self._d_vapour(q)
+        growth = water.SaturationGrowth(self.temperature_bar, fields["temperature"])
+        fields |= {
+            "vapour": self._per_mass(q, d_vapour, self._vapour_bar),
+            "cloud_water": self._per_mass(q, q[self.water] - d_vapour, self._cloud_bar),
+            "relative_humidity": (d_vapour - self._vapour_bar * growth) / (self._saturation_bar * (1 + growth)),
+            "buoyancy": -self.gravity * q[0] / (self.density_bar + q[0]),
+        }
+        bar = self.background_fields()
+        d_theta_e = self._theta_e({name: bar[name] + fields[name] for name in bar if name in fields}) - bar["theta_e"]
+        return fields | {"theta_e": d_theta_e, "theta_e_perturbation": d_theta_e}
+
+    def background_fields(self) -> dict[str, Expr]:
+        fields = super().background_fields() | {
+            "vapour": self._vapour_bar / self.density_bar,
+            "cloud_water": self._cloud_bar / self.density_bar,
+            "relative_humidity": self._vapour_bar / self._saturation_bar,
+        }
+        return fields | {"theta_e": self._theta_e(fields)}
+
+    def state(self, fields: Mapping[str, Expr]) -> State:
+        """Vapour and cloud water give the total, of which the temperature decides the shares. No water is negative."""
+        if not fields:
+            return [ZERO] * len(self.variables)
+        d_water = fields.get("total_water", sum((fields.get(name, ZERO) for name in _PHASES), ZERO))
+        fields = {**fields, "total_water": sympy.Max(d_water, -self.tracers_bar[0], evaluate=False)}
+        if "buoyancy" in fields:
+            fields["density"] = -self.density_bar * fields["buoyancy"] / (self.gravity + fields["buoyancy"])
+        return super().state(fields)
+
+    def state_of_totals(self, fields: Mapping[str, Expr]) -> State:
+        if len(thermal := [name for name in self.thermal_fields if name in fields]) > 1:
+            raise InputError(f"{' and '.join(thermal)} fix the same thing: give one of them, with the pressure")
+        return super().state_of_totals(fields)
+
+    def independent_fields(self, changed: str) -> tuple[str, ...]:
+        """A change of water keeps theta and the pressure. A change of heat keeps the total water."""
+        if changed in _DIAGNOSED or (changed == "buoyancy" and not self.gravity):
+            return ()
+        if changed in _PHASES:
+            return (*(name for name in super().independent_fields("theta") if name != "total_water"), *_PHASES)
+        return super().independent_fields("theta" if changed == "total_water" else changed)
+
+    def _thermodynamics(self, q: State) -> tuple[Expr, Expr]:
+        d_vapour, (budget, capacity) = self._d_vapour(q), self._energy_budget(q)
+        warming = (budget - self._evaporation_bar * d_vapour) / (capacity + water.EVAPORATION_CAPACITY * d_vapour)
+        d_gas = self.gas.gas_constant * (q[0] - q[self.water]) + VAPOUR_GAS_CONSTANT * d_vapour
+        return self.pressure_bar * warming / self.temperature_bar + d_gas * (self.temperature_bar + warming), warming
+
+    def _thermal_state(self, fields: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+        d_density, warming, d_vapour = (self._from_density if "density" in fields else self._from_heat)(fields)
+        d_water = d_density * self.tracers_bar[0] + (self.density_bar + d_density) * fields["total_water"]
+        d_capacity = self._capacity(d_density, d_water)
+        energy = (self._capacity_bar() + d_capacity) * warming + d_capacity * self.temperature_bar
+        return d_density, energy + (self._evaporation_bar + water.EVAPORATION_CAPACITY * warming) * d_vapour
+
+    def _internal_energy_bar(self) -> Expr:
+        return self._capacity_bar() * self.temperature_bar + water.EVAPORATION_ENERGY * self._vapour_bar
+
+    def _from_density(self, fields: Mapping[str, Expr]) -> tuple[Expr, Expr, Expr]:
+        """The departures of density, temperature and vapour density."""
+        d_density, constant = fields["density"], VAPOUR_GAS_CONSTANT
+        d_water = d_density * self.tracers_bar[0] + (self.density_bar + d_density) * fields["total_water"]
+        d_dry = self.gas.gas_constant * (d_density - d_water)
+        budget = fields.get("pressure", ZERO) - d_dry * self.temperature_bar
+        capacity, cost = self.pressure_bar / self.temperature_bar + d_dry, constant * self.temperature_bar
+        d_vapour = self._adjusted(d_water, budget, capacity, cost, constant)
+        return d_density, (budget - cost * d_vapour) / (capacity + constant * d_vapour), d_vapour
+
+    def _from_heat(self, fields: Mapping[str, Expr]) -> tuple[Expr, Expr, Expr]:
+        """The same from temperature or theta. Cloudy air is the denser, so no iteration is needed."""
+        warming, constant = self._d_temperature(fields), VAPOUR_GAS_CONSTANT
+        share, added = self.tracers_bar[0] + fields["total_water"], self.density_bar * fields["total_water"]
+        excess = fields.get("pressure", ZERO) - self.pressure_bar * warming / self.temperature_bar
+        budget = excess / (self.temperature_bar + warming) + self.gas.gas_constant * added
+        saturated = self._deficit_bar + self._saturation_bar * water.SaturationGrowth(self.temperature_bar, warming)
+        dry_constant = self.gas.gas_constant * (1 - share)
+        clear = (budget - constant * (added + self._cloud_bar)) / (dry_constant + constant * share)
+        d_density = sympy.Max(clear, (budget - constant * saturated) / dry_constant, evaluate=False)
+        return d_density, warming, sympy.Min(d_density * share + added + self._cloud_bar, saturated, evaluate=False)
+
+    def _d_vapour(self, q: State) -> Expr:
+        budget, capacity = self._energy_budget(q)
+        return self._adjusted(q[self.water], budget, capacity, self._evaporation_bar, water.EVAPORATION_CAPACITY)
+
+    def _adjusted(self, d_water: Expr, budget: Expr, capacity: Expr, cost: Expr, cost_slope: float) -> Expr:
+        """The departure of vapour density: all the water there is, or what saturates the air."""
+        saturated = water.SaturatedVapour(
+            budget, capacity, cost, cost_slope, self.temperature_bar, self._saturation_bar, self._deficit_bar
+        )
+        return sympy.Min(d_water + self._cloud_bar, saturated, evaluate=False)
+
+    def _energy_budget(self, q: State) -> tuple[Expr, Expr]:
+        """The energy that is free to warm the air or evaporate water, and the heat capacity before it does."""
+        d_capacity = self._capacity(q[0], q[self.water])
+        return self._d_internal_energy(q) - d_capacity * self.temperature_bar, self._capacity_bar() + d_capacity
+
+    def _capacity(self, density: Expr, water_density: Expr) -> Expr:
+        """Per volume, at constant volume, if all the water were liquid."""
+        dry = self.gas.heat_capacity / self.gas.gamma
+        return dry * density + (water.LIQUID_HEAT_CAPACITY - dry) * water_density
+
+    def _capacity_bar(self) -> Expr:
+        return self._capacity(self.density_bar, self._water_bar) + water.EVAPORATION_CAPACITY * self._vapour_bar
+
+    def _per_mass(self, q: State, departure: Expr, bar: Expr) -> Expr:
+        return (departure - q[0] * bar / self.density_bar) / (self.density_bar + q[0])
+
+    def _theta_e(self, fields: Mapping[str, Expr]) -> Expr:
+        names = "temperature", "density", "total_water", "vapour", "relative_humidity"
+        return water.EquivalentTheta(self.gas.gas_constant, self.gas.heat_capacity, *(fields[name] for name in names))

@@ -1,0 +1,92 @@
+"""Water vapour and liquid cloud, with constant heat capacities (Bryan and Fritsch 2002). There is no ice or rain."""
+
+import math
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from solvers.arrays import Array
+from solvers.constants import FREEZING_POINT, VAPOUR_GAS_CONSTANT
+from solvers.equations.gas import REFERENCE_PRESSURE
+from solvers.kernels.subroutine import Subroutine
+
+VAPOUR_HEAT_CAPACITY = 1885.0  # J/(kg K), at constant pressure
+LIQUID_HEAT_CAPACITY = 4186.0
+LATENT_HEAT = 2.5e6  # J/kg, at the freezing point
+_FREEZING_VAPOUR_PRESSURE = 611.2  # Pa
+
+# Evaporation adds EVAPORATION_ENERGY + EVAPORATION_CAPACITY * T to the internal energy of a kilogram.
+EVAPORATION_CAPACITY = VAPOUR_HEAT_CAPACITY - VAPOUR_GAS_CONSTANT - LIQUID_HEAT_CAPACITY
+EVAPORATION_ENERGY = LATENT_HEAT - (VAPOUR_HEAT_CAPACITY - LIQUID_HEAT_CAPACITY) * FREEZING_POINT
+# Clausius-Clapeyron: the saturation density goes as T^_POWER exp(-_SCALE / T).
+_POWER, _SCALE = EVAPORATION_CAPACITY / VAPOUR_GAS_CONSTANT, EVAPORATION_ENERGY / VAPOUR_GAS_CONSTANT
+
+
+def latent_heat(temperature: Expr) -> Expr:
+    return LATENT_HEAT + (VAPOUR_HEAT_CAPACITY - LIQUID_HEAT_CAPACITY) * (temperature - FREEZING_POINT)
+
+
+def saturation_density(temperature: Array) -> Array:
+    """Of vapour over liquid water, in kg/m3."""
+    at_freezing = _FREEZING_VAPOUR_PRESSURE / (VAPOUR_GAS_CONSTANT * FREEZING_POINT)
+    exponent = _POWER * np.log(temperature / FREEZING_POINT) + _SCALE * (1 / FREEZING_POINT - 1 / temperature)
+    return at_freezing * np.exp(exponent)
+
+
+class SaturationGrowth(Subroutine):
+    """The relative gain in saturation density by `warming`, within 3e-5 for 20 K.
+
+    The series need no call to exp or log, which would not run in vector lanes.
+    """
+
+    @staticmethod
+    def body(temperature: Expr, warming: Expr) -> Expr:
+        share = warming / (temperature + warming)
+        exponent = share * (_SCALE / temperature + _POWER * _series(share, [1, 1 / 2, 1 / 3, 1 / 4]))
+        growth = exponent / 8 * _series(exponent / 8, [1 / math.factorial(order) for order in range(1, 6)])
+        for _ in range(3):
+            growth *= 2 + growth
+        return growth
+
+
+class SaturatedVapour(Subroutine):
+    """The gain in vapour density v with which air is just saturated, by two of Halley's steps.
+
+    The warming w is tied to it by budget = capacity w + (cost + cost_slope w) v. Energy at a given density has this
+    form, and so has pressure. Before the change the air has `temperature`, and lacks `deficit` of its `saturation`.
+    """
+
+    @staticmethod
+    def body(
+        budget: Expr, capacity: Expr, cost: Expr, cost_slope: Expr, temperature: Expr, saturation: Expr, deficit: Expr
+    ) -> Expr:
+        warming = sympy.S.Zero
+        for _ in range(2):
+            growth, inverse = SaturationGrowth(temperature, warming) if warming else 0, 1 / (temperature + warming)
+            rate = (_POWER + _SCALE * inverse) * inverse
+            vapour, slope = deficit + saturation * growth, saturation * (1 + growth) * rate
+            price = cost + cost_slope * warming
+            excess = capacity * warming + price * vapour - budget
+            first = capacity + price * slope + cost_slope * vapour
+            second = slope * (price * (rate - 2 * inverse) + 2 * cost_slope)
+            warming -= excess * first / (first**2 - excess * second / 2)
+        return (budget - capacity * warming) / (cost + cost_slope * warming)
+
+
+class EquivalentTheta(Subroutine):
+    """Conserved in reversible ascent (Emanuel 1994, Eq. 4.5.11). Water is per mass of moist air."""
+
+    @staticmethod
+    def body(
+        constant: Expr, capacity: Expr, temperature: Expr, density: Expr, water: Expr, vapour: Expr, humidity: Expr
+    ) -> Expr:
+        dry = 1 - water
+        unsaturation = -VAPOUR_GAS_CONSTANT * sympy.log(sympy.Max(humidity, 1e-12, evaluate=False))
+        entropy = vapour * (latent_heat(temperature) / temperature + unsaturation)
+        entropy -= dry * constant * sympy.log(density * dry * constant * temperature / REFERENCE_PRESSURE)
+        return temperature * sympy.exp(entropy / (dry * capacity + water * LIQUID_HEAT_CAPACITY))
+
+
+def _series(x: Expr, coefficients: list[float]) -> Expr:
+    return coefficients[0] + x * _series(x, coefficients[1:]) if coefficients else sympy.S.Zero
