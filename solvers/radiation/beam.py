@@ -13,7 +13,7 @@ from solvers.radiation.phase import series_values
 class Beam:
     """The sun in `columns`, whose phase functions are carried as `chi` (columns, layers, degree + 1).
 
-    `true` and `scaled` (columns, levels) are fluxes normal to the beam; the second includes the forward peak.
+    Its fluxes are normal to it, (columns, levels): `_scaled` is the `_true` beam and the forward peak around it.
     """
 
     def __init__(self, columns: Columns, chi: Array) -> None:
@@ -23,16 +23,22 @@ class Beam:
         self._peak = 1 - chi[..., 0]
         self._shrink = 1 - columns.single_scattering_albedo * self._peak
         self._depth = columns.optical_depth * self._shrink
-        self.true, self.scaled = (
+        self._true, self._scaled = (
             self.flux[:, None] * np.exp(-_from_top(depth) / self.mu[:, None])
             for depth in (columns.optical_depth, self._depth)
         )
 
+    def total(self, true_share: Array, scaled_share: Array) -> Array:
+        """A weighted sum of the two fluxes, with shares (columns, 1). Their difference keeps its digits."""
+        turned = self._columns.optical_depth * self._columns.single_scattering_albedo * self._peak
+        halo = -self._scaled * np.expm1(-_from_top(turned) / self.mu[:, None])
+        return (true_share + scaled_share) * self._true + scaled_share * halo
+
     def derivatives(self, levels: Indices, true_share: Array, scaled_share: Array) -> tuple[Array, Array]:
-        """Of true_share * `true` + scaled_share * `scaled`, with shares (columns, 1)."""
+        """Of `total`."""
         slant = (np.arange(self._depth.shape[1]) < levels[:, None]) / -self.mu[:, None, None]
-        by_depth, by_albedo = self._unscale(slant * (scaled_share * self.scaled)[:, levels, None])
-        return by_depth + slant * (true_share * self.true)[:, levels, None], by_albedo
+        by_depth, by_albedo = self._unscale(slant * (scaled_share * self._scaled)[:, levels, None])
+        return by_depth + slant * (true_share * self._true)[:, levels, None], by_albedo
 
     def correction(self, mu: Array, phi: Array) -> Array:
         """(columns, levels, mu, phi): light scattered once by the whole phase function, less by the carried one."""
@@ -93,7 +99,7 @@ class Beam:
         x = np.maximum(rate * depth, 1e-100)
         mean = -np.expm1(-x) / x
         mean_slope = np.where(x < 1e-3, -1 / 2 + x * (1 / 3 - x / 8), (np.exp(-x) - mean) / x)
-        front = self.scaled[:, :-1, None] * view / (4 * np.pi) * np.exp(-common * depth)
+        front = self._scaled[:, :-1, None] * view / (4 * np.pi) * np.exp(-common * depth)
         return front * mean, front * (rate * mean_slope - common * mean)
 
 

@@ -23,3 +23,10 @@ def shaped(name: str, values: Array, shape: tuple[int, ...]) -> Array:
         return np.broadcast_to(values, shape)
     except ValueError:
         raise InputError(f"{name} has the shape {values.shape}, which does not fit {shape}") from None
+
+
+def rising_pressure(given: npt.ArrayLike) -> Array:
+    pressure = np.atleast_1d(within("pressure", given, 0))
+    if (np.diff(pressure) <= 0).any():
+        raise InputError("pressure must rise from each level to the next: levels run from the top down")
+    return pressure

@@ -7,8 +7,7 @@ import numpy.typing as npt
 
 from solvers.arrays import Array
 from solvers.constants import DRY_GAS_CONSTANT, STANDARD_GRAVITY
-from solvers.errors import InputError
-from solvers.radiation.checks import shaped, within
+from solvers.radiation.checks import rising_pressure, shaped
 
 _HEAT_CAPACITY = 3.5 * DRY_GAS_CONSTANT  # J/(kg K), of dry air at constant pressure
 
@@ -33,9 +32,7 @@ class Radiation:
 
     def heating_rate(self, pressure: npt.ArrayLike) -> Array:
         """(columns, layers) in K/s, for dry air between levels at `pressure` in Pa."""
-        thickness = np.diff(shaped("pressure", within("pressure", pressure, 0), self.flux_up.shape), axis=1)
-        if (thickness <= 0).any():
-            raise InputError("pressure must rise from each level to the next: levels run from the top down")
+        thickness = np.diff(shaped("pressure", rising_pressure(pressure), self.flux_up.shape), axis=1)
         return STANDARD_GRAVITY / _HEAT_CAPACITY * self.absorbed / thickness
 
 

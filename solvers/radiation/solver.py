@@ -151,8 +151,7 @@ class _Work:
         return dict(zip(_SUMS, [(mu, none), (-mu, mu), (none, none), (none, none + 0.25 / np.pi)], strict=True))[name]
 
     def beam_part(self, name: str) -> Array:
-        true, scaled = self.beam_shares(name)
-        return true * self.beam.true + scaled * self.beam.scaled
+        return self.beam.total(*self.beam_shares(name))
 
 
 def _directions(mu: npt.ArrayLike, phi: npt.ArrayLike) -> tuple[Array, Array]:

@@ -1,0 +1,96 @@
+"""`phase:`"""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from framework.scenario.base import InputFile, KeyProblem, Number, Section
+from solvers.errors import InputError
+from solvers.radiation import phase
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+Asymmetry = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+class Isotropic(Section):
+    type: Literal["isotropic"]
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.Isotropic()
+
+
+class Rayleigh(Section):
+    type: Literal["rayleigh"]
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.Rayleigh()
+
+
+class HenyeyGreenstein(Section):
+    type: Literal["henyey_greenstein"]
+    g: Asymmetry
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.HenyeyGreenstein(self.g)
+
+
+class DoubleHenyeyGreenstein(Section):
+    type: Literal["double_henyey_greenstein"]
+    g1: Asymmetry
+    g2: Asymmetry
+    weight: Share = Field(description="The share of the first function.")
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.DoubleHenyeyGreenstein(self.g1, self.g2, self.weight)
+
+
+class ForwardBackward(Section):
+    """(1 + g) / 2 of the light goes straight on, and the rest straight back."""
+
+    type: Literal["forward_backward"]
+    g: Number = Field(ge=-1, le=1)
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.ForwardBackward(self.g)
+
+
+class Legendre(Section):
+    type: Literal["legendre"]
+    coefficients: list[Number] = Field(description="1, 3g, ...: each is 2l + 1 times the moment that DISORT takes.")
+
+    @model_validator(mode="after")
+    def _check_coefficients(self) -> Self:
+        try:
+            self.build()
+        except InputError as error:
+            raise KeyProblem(("coefficients",), str(error)) from None
+        return self
+
+    def build(self) -> phase.PhaseFunction:
+        return phase.Legendre(self.coefficients)
+
+
+class Table(Section):
+    type: Literal["table"]
+    file: InputFile = Field(description="Columns `angle`, from 0 to 180 degrees, and `phase` in any unit.")
+
+    def build(self) -> phase.PhaseFunction:
+        from framework.readers.table import read_table
+
+        table = read_table(self.file)
+        angles = table.numbers(("angle", "scattering_angle", "theta"), "deg")
+        values = table.numbers(("phase", "phase_function", "p11", "value"))
+        angles[np.isclose(angles, 180, rtol=1e-4, atol=0)] = 180  # pi in radians is always rounded
+        for row in np.flatnonzero(~((angles >= 0) & (angles <= 180) & (values >= 0))):
+            raise InputError(f"{table.where(row)}: needs an angle from 0 to 180 degrees and a phase of 0 or more")
+        try:
+            return phase.Tabulated(angles, values)
+        except InputError as error:
+            raise InputError(f"{self.file}: {error}") from None
+
+
+Phase = Annotated[
+    Isotropic | Rayleigh | HenyeyGreenstein | DoubleHenyeyGreenstein | ForwardBackward | Legendre | Table,
+    Field(discriminator="type"),
+]
