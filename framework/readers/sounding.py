@@ -12,6 +12,7 @@ from framework.spelling import listed, quoted
 from solvers.arrays import Array, Indices
 from solvers.constants import DRY_GAS_CONSTANT, MOLAR_MASS_RATIO, STANDARD_GRAVITY
 from solvers.errors import InputError
+from solvers.occultation.gas import saturation_pressure
 
 EARTH_RADIUS = 6_356_766.0  # m, as the US Standard Atmosphere converts heights
 
@@ -56,13 +57,15 @@ def read_sounding(path: Path | str, time: datetime | str | None = None, station:
     """The ascent in a file; `time` and `station` (a number or a name) choose among several."""
     path = Path(path)
     when = parse_instant(time) if isinstance(time, str) else time and in_utc(time)
-    ascent = _choose(read_ascents(path), when, station, path)
+    return sounding_of(_choose(read_ascents(path), when, station, path), path)
+
+
+def sounding_of(ascent: Ascent, path: Path) -> Sounding:
+    """One of the ascents that `read_ascents` found in the file `path`."""
     reported, lines = ascent.levels()
     levels = {name: reported.get(name, np.full(len(lines), np.nan)) for name in COLUMNS}
     geometric = levels["geometric_height"]
-    levels["height"] = _first_known(
-        levels["height"], levels["geopotential"] / STANDARD_GRAVITY, geometric / (1 + geometric / EARTH_RADIUS)
-    )
+    levels["height"] = _first_known(levels["height"], levels["geopotential"] / STANDARD_GRAVITY, _flattened(geometric))
     _check_ranges(levels, lines, path)
     order = _from_the_ground_up(levels, lines, path)
     pressure, temperature = levels["pressure"][order], levels["temperature"][order]
@@ -153,11 +156,6 @@ def _from_the_ground_up(levels: dict[str, Array], lines: Indices, path: Path) ->
     return usable[first]
 
 
-def _saturation_pressure(temperature: Array) -> Array:
-    """Over liquid water, in Pa (Bolton 1980, Eq. 10)."""
-    return 611.2 * np.exp(17.67 * (temperature - 273.15) / (temperature - 29.65))
-
-
 def _specific_humidity(levels: dict[str, Array]) -> Array:
     # A dew point comes before a mixing ratio, which is often rounded to nothing aloft.
     def from_vapour_pressure(vapour: Array) -> Array:
@@ -166,9 +164,9 @@ def _specific_humidity(levels: dict[str, Array]) -> Array:
 
     return _first_known(
         levels["specific_humidity"],
-        from_vapour_pressure(_saturation_pressure(levels["dew_point"])),
+        from_vapour_pressure(saturation_pressure(levels["dew_point"])),
         levels["mixing_ratio"] / (1 + levels["mixing_ratio"]),
-        from_vapour_pressure(_saturation_pressure(levels["temperature"]) * levels["relative_humidity"] / 100),
+        from_vapour_pressure(saturation_pressure(levels["temperature"]) * levels["relative_humidity"] / 100),
     )
 
 
@@ -182,6 +180,8 @@ def _heights(
     known = np.flatnonzero(np.isfinite(reported))
     if not known.size:  # the ground is placed where the standard atmosphere has its pressure
         return hydrostatic + 44330.8 * (1 - (pressure[0] / 101325) ** 0.190263)
+    if _are_geometric(reported[known], hydrostatic[known]):
+        reported = _flattened(reported)
     rise, expected = reported[known] - reported[known[0]], hydrostatic[known] - hydrostatic[known[0]]
     if (wrong := np.flatnonzero(np.abs(rise - expected) > 100 + 0.2 * expected)).size:
         raise InputError(
@@ -190,6 +190,20 @@ def _heights(
         )
     offset = np.interp(hydrostatic, hydrostatic[known], reported[known] - hydrostatic[known])
     return _first_known(reported, hydrostatic + offset)
+
+
+def _flattened(geometric: Array) -> Array:
+    """Geopotential from geometric height."""
+    return geometric / (1 + geometric / EARTH_RADIUS)
+
+
+def _are_geometric(reported: Array, hydrostatic: Array) -> bool:
+    """Standard atmospheres, such as AFGL's, call geometric heights `height`. In a deep column, balance shows that."""
+    mixed = reported < 80e3  # higher up, the molar mass changes
+    if not np.any(reported[mixed] > 35e3):
+        return False
+    as_given, converted = (np.std((heights - hydrostatic)[mixed]) for heights in (reported, _flattened(reported)))
+    return bool(converted < as_given / 2)
 
 
 def _wind(levels: dict[str, Array], order: Indices) -> tuple[Array, Array]:

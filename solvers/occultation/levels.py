@@ -63,7 +63,7 @@ class HeightLevels:
 
 
 class HybridLevels:
-    """Full levels midway between half levels at p = a + b ps, which include the surface and may come in either order."""
+    """Full levels midway between half levels at p = a + b ps. Those include the surface, and come in either order."""
 
     def __init__(self, a: npt.ArrayLike, b: npt.ArrayLike) -> None:
         half = np.array([a, b], float)

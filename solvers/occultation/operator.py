@@ -114,7 +114,7 @@ class RefractivityOperator:
         return weight * excess.value.take(flat), self._jacobian(air, slopes)
 
     def _jacobian(self, air: Atmosphere, *ends: Sensitivity) -> Array:
-        """(k, r, n) for quantities that depend on one level, or on one and the next, and through balance on all below."""
+        """(k, r, n) for quantities that depend on one level or on two neighbours, and by balance on all below."""
         balance, warmth = air.balance, air.balance.thickness_temperature
         by_t, by_q = warmth.by_temperature, warmth.by_humidity * air.specific_humidity
         both_layers = balance.layer.copy()
