@@ -1,0 +1,7 @@
+description: The colliding bubbles with the finest cells everywhere, to compare the adaptive run with.
+extends: colliding_bubbles.yaml
+domain: {cells: [81, 81]}
+amr: {levels: 0}
+verify: long
+expect:
+  mass_drift: {max: 1e-12, source: conservation of mass}

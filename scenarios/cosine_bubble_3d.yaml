@@ -1,0 +1,23 @@
+description: A spherical warm bubble on cells of 40 m. Two walls lie on its planes of symmetry, so a quarter is enough.
+kind: flow
+equations: {name: navier_stokes, viscosity: 0.4}
+domain:
+  lower: [500, 500, 0]
+  upper: [1 km, 1 km, 1 km]
+  cells: [13, 13, 25]
+  boundaries: {x: slip_wall, y: slip_wall, z: slip_wall}
+background: {type: isentropic, theta: 300}
+initial:
+  perturbations:
+    - {shape: cosine, field: theta, amplitude: 0.5, centre: [500, 500, 350], radius: 250}
+scheme: {name: ader_dg, degree: 3, time_order: 3}
+time: {end: 400}
+output:
+  every: 100
+  series:
+    height: {mean: z, weight: theta_perturbation}
+    max_w: {max: w}
+verify: long
+expect:
+  mass_drift: {max: 1e-12, source: conservation of mass}
+  energy_drift: {max: 1e-12, source: conservation of energy}
