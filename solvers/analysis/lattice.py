@@ -56,6 +56,17 @@ class Lattice:
             total = np.where(share > 0, total + share * (mean - total), total)
         return total
 
+    def smooth(self, values: Array) -> Array:
+        """Values (ny, nx) after a 1-2-1 filter along each axis, which removes waves of two cells. Edges are kept."""
+        smooth = values.copy()
+        smooth[1:-1] = (values[:-2] + 2 * values[1:-1] + values[2:]) / 4
+        if self.periodic:
+            ring = smooth[:, :-1] if np.isclose(np.ptp(self.x), 360) else smooth  # a closing column repeats the first
+            ring = (np.roll(ring, 1, axis=1) + 2 * ring + np.roll(ring, -1, axis=1)) / 4
+            return ring[:, np.arange(len(self.x)) % ring.shape[1]]
+        smooth[:, 1:-1] = (smooth[:, :-2] + 2 * smooth[:, 1:-1] + smooth[:, 2:]) / 4
+        return smooth
+
     def _reaches(self, end: int, pole: float) -> bool:
         return self.periodic and len(self.y) > 1 and 0 < abs(pole - self.y[end]) < 1.01 * np.diff(self.y).max()
 

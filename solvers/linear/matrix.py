@@ -32,6 +32,9 @@ class KernelMatrix(Protocol):
     def block(self, rows: Indices, columns: Indices) -> Array:
         """Entries (..., p, q) for rows (..., p) and columns (..., q)."""
 
+    def product(self, rows: Indices, vector: Array) -> Array:
+        """The rows (m,) times a vector (n,), without storing them."""
+
 
 class MatrixFreeRows:
     """Rows that are computed again for every product."""
@@ -41,10 +44,7 @@ class MatrixFreeRows:
         self._rows = rows
 
     def __matmul__(self, vector: Array) -> Array:
-        product = np.empty(len(self._rows))
-        for piece, block in _row_blocks(self._matrix, self._rows):
-            product[piece] = block @ vector
-        return product
+        return self._matrix.product(self._rows, vector)
 
     def diagonal(self) -> Array:
         return self._matrix.block(self._rows[:, None], self._rows[:, None])[:, 0, 0]

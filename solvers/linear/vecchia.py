@@ -18,7 +18,7 @@ JITTER = 1e-12  # on the diagonal; it keeps nearly singular blocks solvable and 
 def vecchia_rows(matrix: KernelMatrix, rows: Indices, neighbours: int) -> sparse.csr_array:
     """The given rows (m,) of G, (m, n). Raises LinAlgError where the matrix is seen not to be positive definite."""
     size = len(matrix.coordinates)
-    pattern = np.column_stack([rows, _earlier_neighbours(matrix.coordinates, rows, min(neighbours, max(size - 1, 0)))])
+    pattern = np.column_stack([rows, earlier_neighbours(matrix.coordinates, rows, min(neighbours, max(size - 1, 0)))])
     values = np.empty(pattern.shape)
     for piece in pieces(len(rows), BLOCK_ENTRIES // pattern.shape[1] ** 2):
         values[piece] = _factor_entries(matrix, pattern[piece])
@@ -39,7 +39,7 @@ def _factor_entries(matrix: KernelMatrix, pattern: Indices) -> Array:
     return first_column / np.sqrt(first_column[:, :1])
 
 
-def _earlier_neighbours(points: Array, rows: Indices, count: int) -> Indices:
+def earlier_neighbours(points: Array, rows: Indices, count: int) -> Indices:
     """For each row up to `count` near rows that precede it in the random order, (m, count), padded with ABSENT."""
     order = np.random.default_rng(0).permutation(len(points))
     place = np.argsort(order)[rows]

@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 
 from solvers.analysis.covariance import Covariance
-from solvers.analysis.optimum_interpolation import ReportMatrix
+from solvers.analysis.estimate import ReportMatrix
 from solvers.errors import InputError, RunError
 from solvers.linear import LinearSolver, LinearSystem
 

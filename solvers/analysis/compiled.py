@@ -1,0 +1,53 @@
+"""The analysis' one compiled library, and calls into it."""
+
+import ctypes
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from solvers.analysis.c_expression import c_expression
+from solvers.analysis.correlations import SHAPES, Correlation
+from solvers.kernels.compiler import from_first_rank, load_library
+from solvers.kernels.templates import render
+
+RUN = 32  # as in covariances.h.j2
+MOST_WIDTH = 12  # numbers that describe one site
+
+
+def prepare(comm: MPI.Comm) -> None:
+    """Compile on one rank, before all of them would. Collective."""
+    from_first_rank(comm, lambda: _library() and None)
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Call a kernel. Arrays must be contiguous; integers are passed as int64_t and floats as double."""
+    getattr(_library(), name)(*map(_argument, arguments))
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous and value.itemsize == 8
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, ctypes.Structure):
+        return ctypes.byref(value)
+    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    source = render(
+        "analysis/kernels.c.j2",
+        shapes=list(map(_expressions, SHAPES.values())),
+        most_width=MOST_WIDTH,
+        exp_series=[1 / math.factorial(k) for k in range(14)],  # exact to round-off for |x| < ln(2)/2
+        asin_series=[math.comb(2 * k, k) / 4**k / (2 * k + 1) for k in range(22)],  # and for |x| < 1/2
+    )
+    return load_library(source, MPI.COMM_SELF)
+
+
+def _expressions(correlation: Correlation) -> dict[str, str]:
+    texts = [c_expression(shape, "r") for shape in (correlation.shape, *(correlation.derivatives or ()))]
+    return dict(zip(("value", "first", "second"), [*texts, "", ""], strict=False))
