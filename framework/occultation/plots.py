@@ -26,12 +26,12 @@ def plot_retrievals(source: Path, target: Path) -> Path:
     panels = {
         "temperature (K)": [
             ("dry", data["dry_temperature"], ORANGE),
-            ("background", data["background_temperature"], GREY),
             ("retrieved", data["temperature"], BLUE),
+            ("background", data["background_temperature"], GREY),
         ],
         "specific humidity (g/kg)": [
-            ("background", 1e3 * data["background_specific_humidity"], GREY),
             ("retrieved", 1e3 * data["specific_humidity"], BLUE),
+            ("background", 1e3 * data["background_specific_humidity"], GREY),
         ],
         "departure of refractivity (%)": [
             ("O-B", 100 * data["background_departure"] / observed, GREY),
@@ -45,7 +45,7 @@ def plot_retrievals(source: Path, target: Path) -> Path:
             for name, values, colour in curves:
                 axes.plot(values.T, height if "level" in values.dims else at, color=colour, lw=0.6)[0].set_label(name)
             axes.set(xlabel=label, ylabel="height (km)", ylim=(0, 12 if "humidity" in label else None))
-            axes.legend(frameon=False, loc="upper right" if "humidity" in label else "upper left")
+            axes.legend(frameon=False, loc="center right" if "temp" in label else "upper right")
         return save_picture(render(figure), target)
 
 

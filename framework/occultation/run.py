@@ -83,11 +83,13 @@ def _source(setup: Setup, context: RunContext) -> ObservedCases | SimulatedCases
 def _tally(reasons: Counter[str], faults: list[str], context: RunContext) -> dict[str, Any]:
     read, converged = reasons.total(), reasons.pop("", 0)
     if len(faults) == read:
-        raise InputError(f"none of the {read} files of observations can be read. {faults[0]}")
+        raise InputError(f"no profile can be read. {faults[0]}")
     for fault in faults:
         context.log.debug("Unreadable: %s", fault)
     if faults:
-        context.log.warning("%d files cannot be read; the log lists them. The first: %s", len(faults), faults[0])
+        context.log.warning(
+            "%d files or profiles cannot be read; the log lists them. The first: %s", len(faults), faults[0]
+        )
     rejected = "".join(f", {count} rejected ({reason})" for reason, count in sorted(reasons.items()))
     (context.log.info if converged else context.log.warning)("%d profiles: %d retrieved%s", read, converged, rejected)
     return {

@@ -8,10 +8,9 @@ from framework.occultation.schema import Collocation, files_of
 from framework.readers.ascents import read_ascents
 from framework.readers.occultations import Profile
 from framework.readers.sounding import Sounding, sounding_of
+from solvers.analysis.geometry import EARTH_RADIUS
 from solvers.errors import InputError
 from solvers.occultation.column import Column
-
-EARTH_RADIUS = 6371e3
 
 
 def column_of(sounding: Sounding) -> Column:

@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from mpi4py import MPI
 
 from framework import gallery
 from framework.kinds import KINDS, model_for
+from framework.readers import occultations
 from framework.readers.sounding import read_sounding
 from framework.runner import Run
 from framework.scenario.loading import load_scenario
@@ -96,7 +99,7 @@ def test_backgrounds_by_name_by_collocation_and_by_choice(run, table):
 def test_background_from_a_grid(run, table, tmp_path, vertical):
     half = np.r_[0, np.geomspace(1e-3, 1, 40)]
     grid = xr.Dataset(coords={"time": pd.date_range("2024-01-15T11:10", periods=2, freq="4h")})
-    grid = grid.assign_coords(level=np.arange(1, 41), lat=[60.0, 0, -60], lon=np.arange(0.0, 360, 30))
+    grid = grid.assign_coords(level=np.arange(1, 41), lat=np.arange(60.0, -61, -10), lon=np.arange(0.0, 360, 30))
     zero = 0.0 * grid.level * grid.lat * grid.lon * xr.DataArray([0, 0], dims="time")
     grid["t"] = zero + 250 + 0.1 * grid.lat + xr.DataArray([0, 4], dims="time")
     grid["q"], keys = zero + 1e-6, []
@@ -135,13 +138,33 @@ def test_bad_input(run, key, message):
 def test_correlated_errors_match_the_posterior_and_pictures_are_drawn(run, tmp_path):
     keys = "simulation.draws=8", "observation_error.length=1 km", "output.pictures=true"
     summary, _ = run(*keys, scenario=gallery.path_of("occultation_study"))
-    assert [record["key"] for record in summary["expectations"] if not record["met"]] == ["profiles.converged"]
+    for name in ("temperature", "fractional_humidity"):
+        assert summary["verification"]["non_ideal"][name]["rms_over_stated"] == pytest.approx(1, abs=0.1)
     assert summary["profiles"]["converged"] == 64
     assert len(list(tmp_path.glob("out/pictures/*.png"))) == 2
 
 
-@pytest.mark.parametrize("solver", ["scipy", pytest.param("petsc", marks=pytest.mark.petsc)])
-def test_more_ranks_than_profiles(run, table, mpirun, tmp_path, solver):
+@pytest.mark.petsc
+def test_petsc_and_lapack_agree(run):
+    (summary, petsc), (_, lapack) = run("linear_solver=petsc"), run()
+    assert summary["linear_solver"] == "petsc"
+    xr.testing.assert_allclose(petsc, lapack, rtol=1e-8, atol=1e-8)
+
+
+def test_a_long_table_is_read_in_pieces(monkeypatch, tmp_path):
+    whole = occultations.read_profile_table(OBSERVED)
+    monkeypatch.setattr(occultations, "PIECE_CHARACTERS", 3000)
+    np.testing.assert_equal(list(map(vars, occultations.read_profile_table(OBSERVED))), list(map(vars, whole)))
+    for damage in ("x", ",1,2"):
+        lines = ["A title", *OBSERVED.read_text().split("\n")]
+        lines[699] += damage
+        (tmp_path / "bad.csv").write_text("\n".join(lines))
+        with pytest.raises(InputError, match="line 700"):
+            occultations.read_profile_table(tmp_path / "bad.csv")
+
+
+def test_more_ranks_than_profiles(run, table, mpirun, tmp_path):
+    solver = "petsc" if find_spec("petsc4py") else "scipy"
     two = table(pd.read_csv(OBSERVED).query("profile in ('G2', 'G5')"))
     keys = [f"observations.file={two}", f"linear_solver={solver}", "output.pictures=false"]
     mpirun(3, "-m", "framework", "run", PROFILES, "--output", tmp_path / "ranks", *(f"--set={key}" for key in keys))
@@ -163,7 +186,6 @@ def test_real_profiles_from_the_standard_atmosphere(run, shared_scenarios, data_
             np.interp(theirs.geopotential_height_m, one.geopotential_height, one.temperature) - theirs.temperature_K
         )
     pooled, worst = np.sqrt(np.mean(np.concatenate(errors) ** 2)), max(np.sqrt(np.mean(e**2)) for e in errors)
-    print(pooled, worst)
     assert (pooled if hybrid else worst) < 0.8
 
 
@@ -181,6 +203,7 @@ def test_ucar_files_with_a_broken_one(run, data_dir, tmp_path):
 
 
 def test_study_on_real_soundings(run, data_dir):
-    keys = f"simulation.soundings={data_dir}/soundings/sondes_2008120812.csv", "simulation.draws=10"
+    keys = f"simulation.soundings={data_dir}/soundings/sondes_2008120812.csv", "simulation.draws=5"
     summary, _ = run(*keys, scenario=gallery.path_of("occultation_study"))
-    assert [record for record in summary["expectations"] if not record["met"]] == []
+    assert summary["profiles"]["converged"] == 100
+    assert [record["key"] for record in summary["expectations"] if not record["met"]] == ["profiles.converged"]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from framework.occultation.soundings import column_of
 from framework.readers.netcdf import open_netcdf
 from framework.readers.occultations import read_profile_table, read_ucar_profile
 from framework.readers.sounding import read_sounding
@@ -34,10 +35,9 @@ def test_check_values():
 def test_compressibility_lowers_100_hpa(data_dir, name, shift):
     air, half = read_sounding(data_dir / f"atmospheres/afgl_{name}.csv"), np.geomspace(1, 0.05, 2000)
     levels = HybridLevels(0 * half, half)
-    t, q, surface = levels.sample((air.height, air.pressure, air.temperature, air.specific_humidity), 45)
+    t, q, surface = levels.sample(column_of(air), 45)
     real, ideal = (levels.balance(Gas(i), t[None], q[None], np.array([[surface]]), 45, 0) for i in (False, True))
     found = np.interp(-1e4, -real.pressure[0], (real.height - ideal.height)[0])
-    print(name, found)
     assert found == pytest.approx(shift, abs=0.02)
 
 
@@ -59,7 +59,6 @@ def test_jacobians_match_finite_differences(kind, gas):
     analytic = np.vstack([linear.jacobian[0], linear.penalty_jacobian[0], by_level[0][0], by_level[1][0]]) * steps
     numeric = (values(states + np.diag(steps)) - values(states - np.diag(steps))).T / 2
     misfit = np.abs(analytic - numeric).max(axis=1) / np.maximum(np.abs(analytic).max(axis=1), 1e-300)
-    print(misfit.max())
     assert misfit.max() < 1e-6
 
 
@@ -67,8 +66,8 @@ def test_jacobians_match_finite_differences(kind, gas):
 def test_isothermal_air_is_exact_at_geometric_heights_and_on_layer_edges(kind):
     heights = np.array([40e3, 25e3, 24e3, 2e3, 1234.5, 0])
     operator = RefractivityOperator(LEVELS[kind], heights, 0, 1e-15, gas=Gas(ideal=True))
-    radius = 6335439  # the radius that gives the free-air gradient at the equator
-    geopotential = 9.780325 / 9.80665 * heights * radius / (radius + heights)
+    radius = 2 * 9.7803253 / 3.087691e-6  # from gravity and its free-air gradient at the equator
+    geopotential = 9.7803253 / 9.80665 * heights * radius / (radius + heights)
     exact = 77.6 * 1000 / 250 * np.exp(-geopotential / (METRES_PER_KELVIN * 250))
     np.testing.assert_allclose(operator(operator.state(250, 1e5), ONE).simulated[0], exact, rtol=1e-6)
     np.testing.assert_allclose(dry_temperature(heights, exact, 0, 250), 250, rtol=1e-6)
@@ -114,7 +113,6 @@ def test_the_centres_retrievals_give_the_observed_refractivity(data_dir):
             at = (profile.height >= z[0]) & (profile.height < 25e3)
             computed = np.exp(np.interp(profile.height[at], z, np.log(Gas().refractivity(p, t, q).value)))
             means.append(np.mean(computed / profile.refractivity[at] - 1))
-    print(np.round(means, 5))
     assert len(means) == 18 and np.abs(means).max() < 0.002
 
 
@@ -125,7 +123,7 @@ def test_dry_temperature_matches_ucars(data_dir):
             theirs = file["Temp"].values + 273.15
         ours = dry_temperature(profile.height, profile.refractivity, profile.latitude, theirs[0])
         print(np.abs(ours - theirs)[profile.height < 40e3].max())
-        assert np.abs(ours - theirs)[profile.height < 40e3].max() < 0.2
+        assert np.abs(ours - theirs)[profile.height < 40e3].max() < 0.05
 
 
 def test_heights_of_a_standard_atmosphere_are_recognised_as_geometric(data_dir, tmp_path):
