@@ -27,6 +27,7 @@ class Atmosphere:
         self._keys = {name: value for name, value in _from_keys(scenario).items() if value is not None}
         self._file = ColumnFile(scenario.columns.file) if scenario.columns else None
         self.count, self.layers = (self._file.count, self._file.layers) if self._file else (1, len(scenario.layers))
+        self.numbers_per_column = self._file.numbers_per_column if self._file else 0
         given = {*self._keys, *(self._file.names if self._file else ())}
         self.has_pressure = "pressure" in given
         self.notes: list[str] = []

@@ -1,5 +1,6 @@
 """Read runs of columns from a netCDF file. docs/radiation.md lists its variables."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +76,9 @@ class ColumnFile:
         if not self.count or not self.layers:
             raise InputError(f"{self.path}: holds {self.count} columns of {self.layers} layers")
         self._shapes = {name: self._shape_in_a_column(name) for name in self._variables}
+        self.numbers_per_column = sum(map(math.prod, self._shapes.values()))
         for variable in self._variables.values():
-            if str(variable.attrs.get("units")).lower() in _NO_UNIT:
+            if str(variable.attrs.get("units", "")).lower() in _NO_UNIT:
                 del variable.attrs["units"]
 
     def _shape_in_a_column(self, name: str) -> tuple[int, ...]:

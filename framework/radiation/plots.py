@@ -80,6 +80,7 @@ def _phase_functions(figure: Figure, results: xr.Dataset) -> None:
         (line,) = axes.plot(angle, whole[layer], linewidth=2.5, alpha=0.45, label=f"layer {layer}")
         axes.plot(angle, carried[layer], "--", color=line.get_color(), linewidth=1)
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)  # a truncated series can be negative
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="scattering angle (degrees)", ylabel="phase function", xlim=(0, 180), xticks=range(0, 181, 30))
     axes.legend(frameon=False)
     figure.suptitle("Phase functions (solid) and what the streams carry (dashed)" + _which_column(results))

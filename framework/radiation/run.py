@@ -17,7 +17,7 @@ from framework.storage.netcdf import Piece, write_netcdf
 from solvers.errors import InputError
 
 _FLUXES = ("flux_direct", "flux_down_diffuse", "flux_up")
-_BATCH_NUMBERS = 20_000_000  # bounds a batch's results times its azimuthal modes, and so the memory
+_BATCH_NUMBERS = 20_000_000  # about the most that a rank holds at once
 
 
 def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
@@ -52,7 +52,8 @@ def _solve_and_write(scenario: Scenario, context: RunContext, atmosphere: Atmosp
         solver.compile(comm, jacobian=True)
     output = Output(scenario, atmosphere, solver)
     per_column = sum(math.prod(output.dimensions[axis] for axis in v.dimensions[1:]) for v in output.variables.values())
-    size = 8 * int(np.clip(_BATCH_NUMBERS // (8 * per_column * scenario.streams), 1, 128))
+    per_column = per_column * scenario.streams + 4 * atmosphere.numbers_per_column  # every mode, and some copies
+    size = 8 * int(np.clip(_BATCH_NUMBERS // (8 * per_column), 1, 128))  # whole vectors
     on_root(comm, lambda: output.add_first_column(atmosphere.read(0, 1).columns))
     start, stop = (-(-atmosphere.count * rank // comm.size) for rank in (comm.rank, comm.rank + 1))
     totals = np.zeros((2, len(_FLUXES)))  # at the top and at the surface

@@ -43,8 +43,14 @@ class Layer(Section):
     single_scattering_albedo: Share = 0
     phase: Phase = Isotropic(type="isotropic")
 
+    @model_validator(mode="after")
+    def _check_scatters(self) -> Self:
+        if self.phase.type != "isotropic" and "single_scattering_albedo" not in self.model_fields_set:
+            raise KeyProblem(("phase",), "has no effect without a single_scattering_albedo")
+        return self
 
-class ColumnFile(Section):
+
+class ColumnSource(Section):
     file: InputFile = Field(description="netCDF. What it holds replaces the scenario's keys, column by column.")
     phase: Phase | None = Field(default=None, description="For all layers, if the file holds no phase function.")
 
@@ -120,7 +126,7 @@ class Scenario(BaseScenario):
     delta_m: bool = True
     single_scattering_correction: bool | None = Field(default=None, description="By default on with delta_m.")
     layers: list[Layer] = Field(default=[], description="From the top down.")
-    columns: ColumnFile | None = None
+    columns: ColumnSource | None = None
     sun: Sun | None = None
     top_radiance: Number = Field(default=0, ge=0, description="Diffuse light from above, W/(m2 sr).")
     surface: Surface = Surface()

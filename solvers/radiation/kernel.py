@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from solvers.arrays import Array, Indices
 from solvers.errors import RunError
-from solvers.kernels.compiler import load_library, toolchain
+from solvers.kernels.compiler import Toolchain, load_library, toolchain
 from solvers.kernels.lanes import aligned_zeros, from_lanes, to_lanes
 from solvers.kernels.templates import render
 from solvers.radiation.beam import Beam
@@ -23,14 +23,14 @@ _TANH_SERIES = (
     *(-929569 / 638512875, 6404582 / 10854718875, -443861162 / 1856156927625),
 )
 
-_libraries: dict[tuple[int, bool], ctypes.CDLL] = {}
+_libraries: dict[tuple[int, bool, Toolchain], ctypes.CDLL] = {}
 
 
 def build(nodes: int, derivatives: bool, comm: MPI.Comm) -> None:
     """Collective."""
     settings = {"most_views": MOST_VIEWS, "thin": _THIN, "tanh_series": _TANH_SERIES}
     source = render("radiation/column.c.j2", nodes=nodes, derivatives=derivatives, **settings)
-    _libraries[nodes, derivatives] = load_library(source, comm)
+    _libraries[nodes, derivatives, toolchain()] = load_library(source, comm)
 
 
 class Modes:
@@ -39,9 +39,9 @@ class Modes:
     def __init__(
         self, quadrature: Quadrature, columns: Columns, chi: Array, beam: Beam, targets: Indices | None = None
     ) -> None:
-        key = len(quadrature.mu), targets is not None
+        key = len(quadrature.mu), targets is not None, toolchain()
         if key not in _libraries:
-            build(*key, MPI.COMM_SELF)
+            build(*key[:2], MPI.COMM_SELF)
         self._solve_mode, self._lanes = _libraries[key].solve_mode, toolchain().lanes
         self._quadrature, self._sun_mu = quadrature, beam.mu
         self._targets = np.array([] if targets is None else targets, dtype=np.int64)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from solvers.kernels.compiler import toolchain
 from solvers.radiation import Columns, Solver
 from solvers.radiation.phase import HenyeyGreenstein
 
@@ -59,3 +60,20 @@ def test_derivatives_match_finite_differences(of):
 def test_no_columns_give_empty_derivatives():
     jacobian = Solver(8).jacobian(Columns(np.empty((0, 20)), sun_flux=1), mu=[0.5, 1])
     assert (jacobian.value.shape, jacobian.planck.shape) == ((0, 1, 2, 1), (0, 1, 2, 1, 21))
+
+
+@pytest.mark.parametrize(("flags", "lanes"), [("", 2), ("-mavx", 4)])
+def test_narrower_vectors_give_the_same_derivatives(monkeypatch, flags, lanes):
+    if toolchain().lanes <= lanes:
+        pytest.skip("this processor has no wider vectors to compare with")
+    solver, columns = Solver(8), Columns(**inputs())
+    wide = solver.jacobian(columns, mu=MU, phi=PHI)
+    monkeypatch.setenv("ADERCAST_CFLAGS", flags)
+    toolchain.cache_clear()
+    try:
+        assert toolchain().lanes == lanes
+        narrow = solver.jacobian(columns, mu=MU, phi=PHI)
+    finally:
+        toolchain.cache_clear()
+    for name in ("value", *INPUTS):
+        np.testing.assert_allclose(getattr(narrow, name), getattr(wide, name), rtol=1e-10, atol=1e-12)
