@@ -1,0 +1,10 @@
+description: The same orders while the vortex crosses coarse-fine faces (about 50 s).
+extends: vortex.yaml
+amr: {levels: 1, factor: 2, boxes: [{lower: [0, 0], upper: [1.5, 1.5]}]}
+expect:
+  convergence.degree_1.order: {min: 1.5}
+  convergence.degree_2.order: {min: 2.5}
+  convergence.degree_3.order: {min: 3.5}
+  convergence.degree_4.order: {min: 4.5}
+  convergence.degree_5.order: {min: 5.5}
+  convergence.degree_6.order: {min: 6.5}
