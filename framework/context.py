@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from framework.progress import Update, ignore_progress, show_progress
+from framework.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -25,6 +26,8 @@ class RunContext:
     restart: bool = False
     scenario_text: str = ""  # the resolved YAML
     log: logging.Logger = field(default_factory=lambda: logging.getLogger(LOGGER_NAME))  # heard from rank 0 only
+    timed: Stopwatch = field(default_factory=Stopwatch)  # `with context.timed("output"):`
+    earlier_status: str | None = None  # of the run that the directory held
     pictures: list[Path] = field(default_factory=list)
 
     def progress(self, description: str, total: float) -> AbstractContextManager[Update]:

@@ -1,5 +1,6 @@
 """The directory of one run: claiming it without harm to earlier results, and its summary. For one process."""
 
+import fcntl
 import json
 import math
 import os
@@ -22,9 +23,13 @@ class RunDirectory:
     def __init__(self, path: Path, kind: str, ranks: int, restart: bool) -> None:
         self.path, self.kind, self.ranks, self.restart = path, kind, ranks, restart
         self._new_directories = [folder for folder in (path, *path.parents) if not os.path.lexists(folder)]
+        self._handle: int | None = None
 
-    def claim(self, scenario_text: str, overwrite: bool) -> None:
-        """Make the directory this run's. Files that no run wrote may be there, and are never touched."""
+    def claim(self, scenario_text: str, overwrite: bool) -> str | None:
+        """Make the directory this run's, and return the status of the run that it held.
+
+        Files that no run wrote may be there, and are never touched.
+        """
         earlier = read_summary(self.path)
         if earlier is None:
             self._refuse_foreign_files()
@@ -35,6 +40,7 @@ class RunDirectory:
             )
         try:
             self.path.mkdir(parents=True, exist_ok=True)
+            self._lock()
             if earlier is not None:
                 names = [SCENARIO, SUMMARY]
                 self._set_aside(self._files(names if self.restart else [*outputs_of(earlier["kind"]), LOG, *names]))
@@ -43,6 +49,12 @@ class RunDirectory:
             self.write_summary("running", {})
         except OSError as error:
             raise InputError(f"Cannot write results into {self.path}: {error}") from error
+        return earlier and earlier["status"]
+
+    def release(self) -> None:
+        if self._handle is not None:
+            os.close(self._handle)
+        self._handle = None
 
     def write_summary(self, status: str, entries: Mapping[str, Any]) -> dict[str, Any]:
         """Replace summary.json in one step, so that a reader or a crash never meets half of it."""
@@ -59,6 +71,7 @@ class RunDirectory:
     def finish(self, status: str, entries: Mapping[str, Any]) -> dict[str, Any]:
         summary = self.write_summary(status, entries)
         shutil.rmtree(self.path / REPLACED, ignore_errors=True)
+        self.release()
         return summary
 
     def give_up_on_input(self, entries: Mapping[str, Any]) -> None:
@@ -75,6 +88,18 @@ class RunDirectory:
         for folder in self._new_directories:
             with suppress(OSError):
                 folder.rmdir()
+        self.release()
+
+    def _lock(self) -> None:
+        """The lock goes with the process, so a killed job leaves none."""
+        self._handle = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.flock(self._handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.release()
+            raise InputError(f"{self.path} is in use by a run that is still going.") from None
+        except OSError:
+            pass  # many cluster file systems have no locks
 
     def _refuse_foreign_files(self) -> None:
         clashes = self._files([SCENARIO, SUMMARY, LOG, *outputs_of(self.kind)])

@@ -19,8 +19,9 @@ from framework.kinds import KINDS, model_for, runner_for
 from framework.launch import start_mpi
 from framework.parallel import on_root, together
 from framework.run_directory import LOG, RunDirectory, as_json
+from framework.stopwatch import Stopwatch
 from framework.version import VERSION
-from solvers.errors import InputError
+from solvers.errors import InputError, Stopped
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -49,6 +50,7 @@ class Run:
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm = comm
         self._started = time.perf_counter()
+        self._timed = Stopwatch()
         self._directory: RunDirectory | None = None  # set once it is this run's to write in
 
     def execute(self, scenario: BaseScenario, output: Path, restart: bool, overwrite: bool) -> dict[str, Any]:
@@ -56,16 +58,16 @@ class Run:
         from framework.scenario.loading import dump_scenario
 
         work = runner_for(scenario.kind)
-        context = RunContext(self.comm, output, restart, dump_scenario(scenario))
+        context = RunContext(self.comm, output, restart, dump_scenario(scenario), timed=self._timed)
         directory = RunDirectory(output, scenario.kind, self.comm.size, restart)
         self.comm.Barrier()  # every rank has seen which folders are new, before rank 0 makes them
-        on_root(self.comm, lambda: directory.claim(context.scenario_text, overwrite))
+        context.earlier_status = on_root(self.comm, lambda: directory.claim(context.scenario_text, overwrite))
         self._directory = directory
         with _logging_to(output / LOG, speaks=self.comm.rank == 0):
             ranks = "1 rank" if self.comm.size == 1 else f"{self.comm.size} ranks"
             context.log.info("Adercast %s: %s run on %s, into %s", VERSION, scenario.kind, ranks, output)
             entries = work(scenario, context)
-            self.comm.Barrier()  # the run is complete only if it is on every rank
+            entries["time_split"] = self._timed.split(self.comm)  # also waits: every rank must have completed
             return on_root(self.comm, lambda: self._conclude(scenario, context, directory, entries))
 
     def report_failure(self, error: BaseException, message: str) -> None:
@@ -82,7 +84,7 @@ class Run:
             if isinstance(error, InputError):
                 self._directory.give_up_on_input(entries)
             else:
-                self._directory.finish("failed", entries)
+                self._directory.finish("stopped" if isinstance(error, Stopped) else "failed", entries)
 
     def _conclude(
         self, scenario: BaseScenario, context: RunContext, directory: RunDirectory, entries: dict[str, Any]

@@ -1,4 +1,4 @@
-"""The two ways in which a run ends early with a message and no traceback."""
+"""The ways in which a run ends early with a message and no traceback."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Valid input led to a computation that failed. The command line exits with status 1."""
+
+
+class Stopped(RunError):
+    """The run was asked to stop, and has saved itself."""

@@ -44,6 +44,11 @@ def pytest_sessionfinish(session):
 
 
 @pytest.fixture(scope="session")
+def mpi_environment():
+    return ENVIRONMENT
+
+
+@pytest.fixture(scope="session")
 def mpirun():
     """Run Python with the given arguments on some ranks. `env` adds to the environment."""
 

@@ -26,6 +26,8 @@ SUSPECT_DEPARTURE = 100  # r.m.s. O-B in background errors; a wrong unit or vari
 class AssimilationCycle(Callback):
     """Reads and screens its files when it is made, so that bad input stops a run before the first step."""
 
+    name, activity = "assimilation", "analysis"
+
     def __init__(self, scenario: Scenario, context: RunContext) -> None:
         settings = scenario.assimilation
         assert settings is not None
@@ -45,10 +47,20 @@ class AssimilationCycle(Callback):
 
     def __call__(self, simulation: Simulation) -> None:
         if self._twin:
-            self._twin.advance_to(simulation.time)
+            self._twin.write_snapshots_if_due(simulation.time)
         times = self._schedule.times
         while (index := len(self._analyses)) < len(times) and is_at(simulation.time, times[index]):
             self._analyses.append(self._analyse(simulation, index))
+
+    def companions(self) -> dict[str, Simulation]:
+        return self._twin.companions() if self._twin else {}
+
+    def saved(self) -> dict[str, Any]:
+        return {"analyses": self._analyses, "observations": self._tally.summary()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._analyses = saved["analyses"]
+        self._tally.restore(saved["observations"])
 
     def summary(self, simulation: Simulation) -> dict[str, Any]:
         summary: dict[str, Any] = {

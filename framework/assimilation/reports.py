@@ -64,6 +64,9 @@ class Tally:
             if warn:
                 self._log.warning(f"Left out {count} report{'s' * (count > 1)} ({where}): {REASONS[reason]}.")
 
+    def restore(self, summary: dict[str, Any]) -> None:
+        self.used, self.rejected = summary["used"], Counter(summary["rejected_by_reason"])
+
     def summary(self) -> dict[str, Any]:
         rejected = self.rejected.total()
         reasons = {reason: self.rejected[reason] for reason in REASONS}

@@ -6,16 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from framework.assimilation.reports import Reports, Tally, inside
-from framework.assimilation.schedule import is_at
 from framework.assimilation.schema import Twin
 from framework.context import RunContext
-from framework.flow.driver import start_to_end
+from framework.flow.driver import SAME_TIME, start_to_end
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.scenario.loading import dump_scenario, with_overrides
 from framework.storage.snapshots import SnapshotWriter
 from solvers.arrays import Array
-from solvers.errors import InputError, RunError
+from solvers.errors import InputError
 from solvers.solution import Solution
 
 COMPARED_AT_ONCE = 2**16  # points, over all ranks
@@ -24,20 +23,13 @@ COMPARED_AT_ONCE = 2**16  # points, over all ranks
 class Companion:
     """A run that keeps step with the main one and writes its snapshots under DIR/name."""
 
-    def __init__(self, name: str, scenario: Scenario, snapshot_times: Sequence[float], context: RunContext) -> None:
-        self._name = name
-        self._pending = list(snapshot_times)
+    def __init__(self, name: str, scenario: Scenario, context: RunContext) -> None:
         self._writer = SnapshotWriter(context.directory / name / "snapshots", dump_scenario(scenario))
-        self.simulation = Simulation(scenario, context.comm)
+        self.simulation = Simulation(scenario, context.comm, context.timed)
 
-    def advance_to(self, time: float) -> None:
-        try:
-            self.simulation.advance_to(time)
-        except RunError as error:
-            raise RunError(f"In the twin's {self._name} run: {error}") from error
-        if self._pending and is_at(time, self._pending[0]):
-            self._pending = [later for later in self._pending if not is_at(time, later)]
-            self._writer.write(self.simulation.solution, time)
+    def write_snapshot(self) -> None:
+        with self.simulation.timed("output"):
+            self._writer.write(self.simulation.solution, self.simulation.time)
 
 
 class TwinExperiment:
@@ -48,13 +40,17 @@ class TwinExperiment:
         if (true_scenario.domain.lower, true_scenario.domain.upper) != (scenario.domain.lower, scenario.domain.upper):
             raise InputError("assimilation.twin.truth may change the mesh, but not domain.lower or domain.upper.")
         free_scenario = with_overrides(scenario, {}, drop=["assimilation"])
-        self._truth = Companion("truth", true_scenario, self.snapshot_times, context)
-        self._free = Companion("free", free_scenario, self.snapshot_times, context)
+        self._truth = Companion("truth", true_scenario, context)
+        self._free = Companion("free", free_scenario, context)
         self._warned: set[int] = set()
 
-    def advance_to(self, time: float) -> None:
-        self._truth.advance_to(time)
-        self._free.advance_to(time)
+    def companions(self) -> dict[str, Simulation]:
+        return {"truth": self._truth.simulation, "free": self._free.simulation}
+
+    def write_snapshots_if_due(self, time: float) -> None:
+        if np.isclose(self.snapshot_times, time, rtol=SAME_TIME, atol=0).any():
+            self._truth.write_snapshot()
+            self._free.write_snapshot()
 
     def observe(self, time: float, tally: Tally) -> list[Reports]:
         """Noisy reports of the true run, which has reached `time`. Collective."""

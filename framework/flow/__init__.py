@@ -7,6 +7,7 @@ OUTPUTS = (
         for name in ("snapshot_*[0-9].vtkhdf", "snapshots.vtkhdf.series", ".*.partial")
     ),
     *(f"pictures/{name}" for name in ("snapshot_*[0-9].png", "animation.gif", "overview.png", "twin.png")),
+    *(f"checkpoints/{name}" for name in ("checkpoint_*[0-9].h5", ".*.partial")),
     "series.csv",
     "probes.csv",
 )

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from framework.flow.simulation import Simulation
+from framework.stopwatch import Activity
+from solvers.errors import RunError, Stopped
 
 SAME_TIME = 1e-9  # relative; 3 * 0.1 and 0.3 are one time
 
@@ -14,6 +16,8 @@ class Callback(ABC):
     """Called on all ranks when the simulation reaches each of `times`, in the order in which callbacks are given."""
 
     times: Sequence[float]
+    name = ""  # under which checkpoints keep what `saved` returns
+    activity: Activity = "output"
 
     @abstractmethod
     def __call__(self, simulation: Simulation) -> None: ...
@@ -21,6 +25,17 @@ class Callback(ABC):
     def summary(self, simulation: Simulation) -> dict[str, Any]:
         """Entries for summary.json, at the end of the run. Collective."""
         return {}
+
+    def companions(self) -> dict[str, Simulation]:
+        """Other simulations that the driver must keep at the same time, and checkpoints must hold."""
+        return {}
+
+    def saved(self) -> Any:
+        """What it needs to go on after a restart: the same on all ranks, and fit for JSON."""
+        return None
+
+    def restore(self, saved: Any) -> None:  # noqa: B027
+        """Take back what `saved` returned. Collective."""
 
 
 def multiples(every: float, end: float) -> list[float]:
@@ -35,14 +50,40 @@ def start_to_end(every: float | None, end: float) -> list[float]:
     return sorted({0.0, *(multiples(every, end) if every else []), end})
 
 
-def drive(simulation: Simulation, callbacks: Sequence[Callback], after_burst: Callable[[], None]) -> None:
-    """Run to the scenario's end."""
-    end = simulation.scenario.time.end
-    for time, due in _stops(callbacks, end):
-        simulation.advance_to(time, after_burst)
-        for index in sorted(due):
-            callbacks[index](simulation)
-    simulation.advance_to(end, after_burst)
+class Driver:
+    """Steps `simulation` and its callbacks' companions from one stop to the next.
+
+    `handled` is the time of the last stop whose callbacks were called, or None before the start.
+    """
+
+    def __init__(self, simulation: Simulation, callbacks: Sequence[Callback]) -> None:
+        self.simulation, self.callbacks = simulation, list(callbacks)
+        self.simulations = {"main": simulation}
+        for callback in callbacks:
+            self.simulations |= callback.companions()
+        self.handled: float | None = None
+
+    def run(self, after_burst: Callable[[], None]) -> None:
+        """To the scenario's end. Collective."""
+        end = self.simulation.scenario.time.end
+        for time, due in _stops(self.callbacks, end):
+            if self.handled is not None and time <= self.handled * (1 + SAME_TIME):
+                continue
+            self._advance_to(time, after_burst)
+            self.handled = time
+            for callback in (self.callbacks[index] for index in sorted(due)):
+                with self.simulation.timed(callback.activity):
+                    callback(self.simulation)
+        self._advance_to(end, after_burst)
+
+    def _advance_to(self, time: float, after_burst: Callable[[], None]) -> None:
+        for name, simulation in self.simulations.items():
+            try:
+                simulation.advance_to(time, after_burst)
+            except RunError as error:
+                if simulation is self.simulation or isinstance(error, Stopped):
+                    raise
+                raise RunError(f"In the {name} run: {error}") from error
 
 
 def _stops(callbacks: Sequence[Callback], end: float) -> list[tuple[float, set[int]]]:

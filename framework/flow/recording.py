@@ -1,6 +1,5 @@
 """Callbacks that write a run down as it goes: snapshots, time series and probes."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from framework.storage.shared_file import writing
 from framework.storage.snapshots import SnapshotWriter
 from framework.tables import write_table
 from solvers.equations.base import coordinates
+from solvers.errors import InputError
 from solvers.solution import Solution
 
 
@@ -34,14 +34,20 @@ class Snapshots(Callback):
 class _Table(Callback):
     """Rows that go to a CSV file as they come, so that they can be watched and outlive a failure."""
 
-    file_name: str
-
     def __init__(self, scenario: Scenario, context: RunContext) -> None:
         self.times = start_to_end(scenario.output.series_every or scenario.output.every, scenario.time.end)
-        self._path: Path = context.directory / self.file_name
+        self._path, self._comm = context.directory / f"{self.name}.csv", context.comm
         self.columns: dict[str, list[Any]] = {}
 
-    def add(self, simulation: Simulation, columns: dict[str, list[Any]]) -> None:
+    def saved(self) -> dict[str, list[Any]]:
+        return self.columns
+
+    def restore(self, saved: dict[str, list[Any]]) -> None:
+        """Rows from after the checkpoint go."""
+        if saved:
+            self.add(saved)
+
+    def add(self, columns: dict[str, list[Any]]) -> None:
         def append() -> None:
             with (
                 writing(self._path),
@@ -49,39 +55,42 @@ class _Table(Callback):
             ):
                 write_table(file, columns, header=not self.columns)
 
-        on_root(simulation.comm, append)
+        if self.columns and list(columns) != list(self.columns):
+            raise InputError(f"output.{self.name} cannot get other columns in a restart.")
+        on_root(self._comm, append)
         for name, values in columns.items():
             self.columns.setdefault(name, []).extend(values)
 
 
 class TimeSeries(_Table):
-    file_name = "series.csv"
+    name = "series"
 
     def __call__(self, simulation: Simulation) -> None:
         solution = simulation.solution
         values = {name: [_measured(solution, measure)] for name, measure in simulation.model.measures.items()}
-        self.add(simulation, {"time": [simulation.time], **values})
+        self.add({"time": [simulation.time], **values})
 
     def summary(self, simulation: Simulation) -> dict[str, Any]:
         return {"series": self.columns}
 
 
 class Probes(_Table):
-    file_name = "probes.csv"
+    name = "probes"
 
     def __call__(self, simulation: Simulation) -> None:
         solution, probes = simulation.solution, simulation.scenario.output.probes
         points = np.array(list(probes.values()))
         names = [*map(str, coordinates(points.shape[1])), *solution.field_names]
         values = np.hstack([points, solution.sample(points, solution.field_names)])
-        self._latest = {
-            probe: dict(zip(names, row, strict=True)) for probe, row in zip(probes, values.tolist(), strict=True)
-        }
         columns = dict(zip(names, values.T.tolist(), strict=True))
-        self.add(simulation, {"time": [simulation.time] * len(probes), "probe": list(probes), **columns})
+        self.add({"time": [simulation.time] * len(probes), "probe": list(probes), **columns})
 
     def summary(self, simulation: Simulation) -> dict[str, Any]:
-        return {"probes": self._latest}
+        last_rows = {probe: row for row, probe in enumerate(self.columns["probe"])}
+        names = [name for name in self.columns if name not in ("time", "probe")]
+        return {
+            "probes": {probe: {name: self.columns[name][row] for name in names} for probe, row in last_rows.items()}
+        }
 
 
 def _measured(solution: Solution, measure: Measure) -> float:

@@ -1,36 +1,43 @@
 """Run a flow scenario."""
 
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from framework.context import RunContext
-from framework.flow.driver import Callback, drive
+from framework.flow.checkpointing import Checkpointer
+from framework.flow.driver import Callback, Driver
 from framework.flow.recording import Probes, Snapshots, TimeSeries
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.flow.summary import summarise
 from framework.parallel import on_root
-from solvers.errors import InputError
 
 
 def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
-    if context.restart:
-        raise InputError("this run has no checkpoint to restart from")
     callbacks = _callbacks(scenario, context)
-    simulation = Simulation(scenario, context.comm)
-    with context.progress("Simulating", scenario.time.end) as update:
+    simulation = Simulation(scenario, context.comm, context.timed)
+    driver = Driver(simulation, callbacks)
+    checkpointer = Checkpointer(driver, context)
+    driver.callbacks.append(checkpointer)
+    if context.restart:
+        checkpointer.restart()
+    with checkpointer.listening(), context.progress("Simulating", scenario.time.end) as update:
 
-        def show_progress() -> None:
-            update(simulation.time, f"t = {simulation.time:.4g} s, {sum(simulation.cells_per_level)} cells")
+        def after_burst() -> None:
+            checkpointer.after_burst()
+            done = fmean(run.time for run in driver.simulations.values())
+            update(done, f"t = {simulation.time:.4g} s, {sum(simulation.cells_per_level)} cells")
 
-        drive(simulation, callbacks, show_progress)
+        driver.run(after_burst)
     summary = summarise(simulation)
-    for callback in callbacks:
+    for callback in driver.callbacks:
         summary |= callback.summary(simulation)
-    if simulation.steps:
+    if simulation.node_updates:
         context.log.info("%(steps)d steps, at %(ns_per_node_step).1f ns per node per step", summary)
     if scenario.output.pictures:
-        context.announce(on_root(context.comm, lambda: plot(context.directory, animate=False))[-1])
+        with context.timed("output"):
+            context.announce(on_root(context.comm, lambda: plot(context.directory, animate=False))[-1])
     return summary
 
 

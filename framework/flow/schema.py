@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from framework.assimilation.schema import Assimilation
 from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere
+from framework.flow.keys.checkpoint import Checkpoints
 from framework.flow.keys.convergence import Study, StudyName
 from framework.flow.keys.domain import Domain, Sponge
 from framework.flow.keys.equations import Equations, NavierStokesKeys
@@ -41,6 +42,7 @@ class Scenario(BaseScenario):
     amr: Refinement = Refinement()
     time: Time
     output: Output = Output()
+    checkpoint: Checkpoints = Checkpoints()
     assimilation: Assimilation | None = None
     convergence: dict[StudyName, Study] = Field(default={}, description="Named studies to run after the flow itself.")
 

@@ -1,9 +1,10 @@
 """One flow, from its initial state on: steps, regrids and the books on what is conserved."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import asdict
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -11,11 +12,13 @@ from mpi4py import MPI
 import amr
 from framework.flow.model import FlowModel
 from framework.flow.schema import Scenario
+from framework.stopwatch import Stopwatch
 from solvers.arrays import Array
 from solvers.errors import InputError, RunError
 from solvers.solution import Solution
-from solvers.stepping.integrator import LONGEST_BURST, Integrator
-from solvers.stepping.regrid import adapted_start, regridded
+from solvers.stepping.integrator import LONGEST_BURST, Integrator, Progress
+from solvers.stepping.regrid import adapted_start
+from solvers.stepping.transfer import regridded
 
 _CROSSING = 0.5  # the share of a finest cell that a feature may cross between regrids
 _SLOWEST_FEATURE = 0.005  # of the fastest wave's speed: air that is still now may not stay so
@@ -23,10 +26,10 @@ _SAME_TIME = 1e-12
 
 
 class Simulation:
-    """Every method is collective. `seconds` holds this rank's wall time in `steps` and in `regrid`."""
+    """Every method is collective. `stepping_seconds` is this rank's wall time in steps and regrids."""
 
-    def __init__(self, scenario: Scenario, comm: MPI.Intracomm) -> None:
-        self.scenario, self.comm = scenario, comm
+    def __init__(self, scenario: Scenario, comm: MPI.Intracomm, timed: Stopwatch | None = None) -> None:
+        self.scenario, self.comm, self.timed = scenario, comm, timed or Stopwatch()
         self.model = model = FlowModel(scenario)
         kernels = model.scheme.compile(model.problem, model.domain.factor, comm)
         start = adapted_start(model.initial_solution, amr.Forest.uniform(model.domain, comm), model.criterion)
@@ -34,7 +37,7 @@ class Simulation:
             self.integrator = Integrator(model.scheme, kernels, start, scenario.scheme.cfl or model.scheme.default_cfl)
         except RunError as error:
             raise InputError(f"the initial state is not physical: {error} Check `initial` and `background`.") from None
-        self.seconds: dict[str, float] = defaultdict(float)
+        self.stepping_seconds = 0.0
         self.node_updates = self.regrids = 0
         self._adaptive = model.domain.levels > 0 and model.criterion.indicator is not None
         self._crossed = 0.0
@@ -61,12 +64,15 @@ class Simulation:
             started, before = perf_counter(), self.time
             regrid_time, speed_share = self._next_regrid_time(), self._crossing_per_step()
             most = math.ceil((_CROSSING - self._crossed) / speed_share) if speed_share else LONGEST_BURST
-            steps = self.integrator.burst(end if regrid_time > end * (1 - _SAME_TIME) else regrid_time, most)
+            with self.timed("kernels"):
+                self.integrator.marcher.halo_seconds = 0.0
+                steps = self.integrator.burst(end if regrid_time > end * (1 - _SAME_TIME) else regrid_time, most)
+                self.timed.reassign(self.integrator.marcher.halo_seconds, "halo")
             self.node_updates += steps * self._nodes
             self._crossed += steps * max(speed_share, self._crossing_per_step())
-            self.seconds["steps"] += perf_counter() - started
             if self._crossed >= _CROSSING or before < regrid_time <= self.time * (1 + _SAME_TIME):
                 self._regrid(self.solution, 1)
+            self.stepping_seconds += perf_counter() - started
             after_burst()
 
     def correct(self, solution: Solution) -> None:
@@ -79,6 +85,23 @@ class Simulation:
         if self._adaptive:
             self._regrid(solution, self.model.domain.levels)
 
+    def saved(self) -> dict[str, Any]:
+        """All that a checkpoint needs besides the solution."""
+        return asdict(self.integrator.progress) | {
+            "crossed": self._crossed,
+            "regrids": self.regrids,
+            "expected": self._expected.tolist(),
+            "totals": self._totals.tolist(),
+        }
+
+    def restore(self, solution: Solution, saved: dict[str, Any]) -> None:
+        """Timings start anew, since the ranks may be others."""
+        self.integrator.progress = Progress(saved["time"], saved["steps"], saved["burst"])
+        self.integrator.restart_from(solution)
+        self._note_mesh()
+        self._crossed, self.regrids = saved["crossed"], saved["regrids"]
+        self._expected, self._totals = np.array(saved["expected"]), np.array(saved["totals"])
+
     def drift(self, variable: int | None) -> float | None:
         """The change in a conserved variable's total since the start, relative to that total."""
         if variable is None or not self._totals[variable]:
@@ -87,14 +110,14 @@ class Simulation:
         return float(abs(change[variable] / self._totals[variable]))
 
     def _regrid(self, solution: Solution, passes: int) -> None:
-        started, forest = perf_counter(), solution.forest
-        for _ in range(passes):
-            solution = regridded(solution, self.model.criterion.marks(solution))
-        if solution.forest is not forest:
-            self.integrator.restart_from(solution)
-            self._note_mesh()
+        forest = solution.forest
+        with self.timed("regrid"):
+            for _ in range(passes):
+                solution = regridded(solution, self.model.criterion.marks(solution))
+            if solution.forest is not forest:
+                self.integrator.restart_from(solution)
+                self._note_mesh()
         self._crossed, self.regrids = 0.0, self.regrids + 1
-        self.seconds["regrid"] += perf_counter() - started
 
     def _note_mesh(self) -> None:
         forest, domain = self.integrator.marcher.forest, self.model.domain

@@ -11,7 +11,7 @@ from framework.flow.simulation import Simulation
 def summarise(simulation: Simulation) -> dict[str, Any]:
     """Collective."""
     solution, comm, equations = simulation.solution, simulation.comm, simulation.model.equations
-    seconds = comm.allreduce(simulation.seconds["steps"] + simulation.seconds["regrid"], op=MPI.MAX)
+    seconds = comm.allreduce(simulation.stepping_seconds, op=MPI.MAX)
     entries = {
         "linear_solver": None,
         "time": simulation.time,
@@ -25,7 +25,6 @@ def summarise(simulation: Simulation) -> dict[str, Any]:
         "extrema": {name: solution.extrema(solution.field(name)) for name in solution.field_names},
         "stepping_seconds": seconds,
         "ns_per_node_step": 1e9 * seconds * comm.size / simulation.node_updates if simulation.node_updates else None,
-        "restarted_from": None,
     }
     if simulation.model.exact:
         entries["errors"] = errors(solution, simulation.model.exact)

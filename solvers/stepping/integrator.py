@@ -6,6 +6,7 @@ burst that ends beyond the stability limit is taken again from its start, shorte
 
 import math
 from dataclasses import dataclass, replace
+from time import perf_counter
 
 import numpy as np
 from mpi4py import MPI
@@ -84,7 +85,9 @@ class Integrator:
 
     def _survey(self, time: float) -> tuple[float, float]:
         largest = self.marcher.survey(time)
+        started = perf_counter()
         self.marcher.forest.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        self.marcher.halo_seconds += perf_counter() - started
         return float(largest[0]), float(np.nan_to_num(largest[1]))
 
 

@@ -1,0 +1,185 @@
+"""Save a flow run by simulated time, by wall time and on a signal, and go on from what was saved."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import yaml
+from mpi4py import MPI
+
+import amr
+from framework.context import RunContext
+from framework.flow.driver import SAME_TIME, Callback, Driver, start_to_end
+from framework.flow.simulation import Simulation
+from framework.parallel import on_root
+from framework.spelling import listed
+from framework.storage import checkpoints
+from framework.storage.checkpoints import Cells, Checkpoint
+from framework.storage.shared_file import writing
+from solvers.equations.base import Z
+from solvers.equations.pointwise import evaluate
+from solvers.errors import InputError, RunError, Stopped
+from solvers.solution import Solution
+
+_GO_ON, _SAVE, _SAVE_AND_STOP = 0, 1, 2
+_SIGNALS = {signal.SIGUSR1: _SAVE, signal.SIGTERM: _SAVE_AND_STOP}
+_FREE_TO_CHANGE = {"time", "output", "checkpoint", "description", "expect", "verify", "linear_solver"}
+
+
+class Checkpointer(Callback):
+    """Must be the driver's last callback, so that it saves what the others did at the same time."""
+
+    def __init__(self, driver: Driver, context: RunContext) -> None:
+        self._driver, self._context = driver, context
+        self._folder = context.directory / checkpoints.FOLDER
+        scenario = driver.simulation.scenario
+        self._keys = scenario.checkpoint
+        self.times = start_to_end(self._keys.every, scenario.time.end)[1:] if self._keys.every else []
+        self._wish, self._last_saved = _GO_ON, monotonic()
+        self._restarted_from: float | None = None
+
+    def __call__(self, simulation: Simulation) -> None:
+        self._save()
+
+    def summary(self, simulation: Simulation) -> dict[str, Any]:
+        return {"restarted_from": self._restarted_from}
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """A signal only leaves a note: the ranks must agree, and be between steps."""
+
+        def note(number: int, _: object) -> None:
+            self._wish = max(self._wish, _SIGNALS[signal.Signals(number)])
+
+        allowed = threading.current_thread() is threading.main_thread()
+        before = {number: signal.signal(number, note) for number in _SIGNALS if allowed}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def after_burst(self) -> None:
+        """Collective."""
+        overdue = monotonic() - self._last_saved >= self._keys.wall_every
+        wish = np.array([max(self._wish, _SAVE if overdue else _GO_ON)])
+        self._context.comm.Allreduce(MPI.IN_PLACE, wish, MPI.MAX)
+        if wish[0] == _GO_ON:
+            return
+        with self._context.timed("output"):
+            path = self._save()
+        if self._wish == _SAVE:
+            self._wish = _GO_ON
+        place = f"at t = {self._driver.simulation.time:g} s"
+        if wish[0] == _SAVE_AND_STOP:
+            raise Stopped(f"stopped by SIGTERM {place}, and saved in {path}. Go on with --restart.")
+        self._context.log.info("Saved %s in %s", place, path)
+
+    def restart(self) -> None:
+        """Collective. Go on from the latest checkpoint that is whole."""
+        context, failures = self._context, []
+        for path in reversed(on_root(context.comm, lambda: checkpoints.checkpoint_files(self._folder))):
+            try:
+                checkpoint = checkpoints.read_checkpoint(path, context.comm)
+            except checkpoints.NewerFormat:
+                raise
+            except InputError as error:
+                failures.append(str(error))
+                continue
+            for failure in failures:
+                context.log.warning("%s. Taking an earlier checkpoint.", failure)
+            self._restore(path, checkpoint)
+            return
+        if failures:
+            raise InputError(f"No checkpoint can be used. {failures[0]}")
+        if context.earlier_status in (None, "completed"):
+            raise InputError(f"There is no checkpoint in {self._folder} to restart from. Run without --restart.")
+        context.log.warning("The earlier run ended before its first checkpoint, so this one starts from the beginning.")
+
+    def _save(self) -> Path:
+        comm, driver = self._context.comm, self._driver
+        solutions = {name: simulation.solution for name, simulation in driver.simulations.items()}
+        runs = {name: Cells(of.forest.level, of.forest.index, of.state) for name, of in solutions.items()}
+        record = {
+            "handled": driver.handled,
+            "runs": {name: run.saved() | {"setting": _setting(run)} for name, run in driver.simulations.items()},
+            "callbacks": {callback.name: callback.saved() for callback in driver.callbacks if callback.name},
+        }
+        path = on_root(comm, lambda: checkpoints.next_checkpoint_path(self._folder))
+        checkpoints.write_checkpoint(path, comm, Checkpoint(self._context.scenario_text, record, runs))
+        del solutions, runs  # before reading back takes as much memory again
+        try:
+            checkpoints.read_checkpoint(path, comm)
+        except InputError as error:
+            raise RunError(f"a new checkpoint does not read back, so the older ones stay: {error}") from error
+        on_root(comm, self._prune)
+        self._last_saved = monotonic()
+        self._context.log.debug("Checkpoint at %g s: %s", driver.simulation.time, path)
+        return path
+
+    def _prune(self) -> None:
+        with writing(self._folder):
+            for path in checkpoints.checkpoint_files(self._folder)[: -self._keys.keep]:
+                path.unlink()
+
+    def _restore(self, path: Path, checkpoint: Checkpoint) -> None:
+        driver, record = self._driver, checkpoint.record
+        self._require_same_run(path, checkpoint)
+        for name, simulation in driver.simulations.items():
+            model, cells, saved = simulation.model, checkpoint.runs[name], record["runs"][name]
+            forest = amr.Forest.from_cells(model.domain, simulation.comm, cells.level, cells.index)
+            simulation.restore(Solution(forest, model.scheme.basis, model.equations, cells.state), saved)
+        for callback in driver.callbacks:
+            if callback.name in record["callbacks"]:
+                callback.restore(record["callbacks"][callback.name])
+        driver.handled, self._restarted_from = record["handled"], driver.simulation.time
+        self._context.log.info("Going on from t = %g s, in %s", self._restarted_from, path)
+
+    def _require_same_run(self, path: Path, checkpoint: Checkpoint) -> None:
+        """The viscosity or the step may change, as after a blow-up; what gives the stored numbers meaning may not."""
+        old, new = (yaml.safe_load(text) for text in (checkpoint.scenario_text, self._context.scenario_text))
+        changed = sorted(key for key in {*old, *new} - _FREE_TO_CHANGE if _differs(old.get(key), new.get(key)))
+        conflicts = {"initial"} & set(changed)
+        runs = checkpoint.record["runs"]
+        if set(runs) != set(self._driver.simulations):
+            conflicts.add("assimilation.twin")
+        for name in set(runs) & set(self._driver.simulations):
+            stored, now = runs[name]["setting"], _setting(self._driver.simulations[name])
+            conflicts |= {key for key in now if _differs(stored[key], now[key])}
+        if conflicts:
+            raise InputError(f"{path} is of another run: this scenario differs in its {listed(sorted(conflicts))}.")
+        time, end = max(run["time"] for run in runs.values()), self._driver.simulation.scenario.time.end
+        if time > end * (1 + SAME_TIME):
+            raise InputError(f"{path} is at t = {time:g} s, past time.end, which is {end:g} s.")
+        if changed:
+            self._context.log.warning("Since the checkpoint, the scenario has changed in %s.", listed(changed))
+
+
+def _setting(simulation: Simulation) -> dict[str, Any]:
+    model = simulation.model
+    equations, basis = model.equations, model.scheme.basis
+    z = np.linspace(model.domain.lower[-1], model.domain.upper[-1], 9)
+    background = evaluate(equations.background_state(), lambda of: z if of == Z else equations.profiles[of](z), z.shape)
+    lower, upper, cells, periodic, factor, levels = astuple(model.domain)
+    return {
+        "domain": [*lower, *upper, *cells, *periodic],
+        "amr": [factor, levels],
+        "scheme": [basis.name, basis.size],
+        "equations": list(equations.variables),
+        "background": background.ravel().tolist(),
+    }
+
+
+def _differs(old: Any, new: Any) -> bool:
+    """Another release may have added keys, and another machine may round otherwise."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return any(_differs(value, new.get(key)) for key, value in old.items())
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) != len(new) or any(map(_differs, old, new))
+    return not (np.isclose(old, new, rtol=1e-9, atol=0) if type(old) is type(new) is float else old == new)

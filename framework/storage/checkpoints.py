@@ -1,0 +1,109 @@
+"""Checkpoint files: the exact state of a run, for any number of ranks to go on from. See docs/formats.md."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import numpy.typing as npt
+from mpi4py import MPI
+
+from amr.forest import equal_pieces
+from framework.parallel import together
+from framework.storage.shared_file import Rows, SharedArray, open_shared_file, write_shared_file
+from framework.version import VERSION
+from solvers.arrays import Array, Indices
+from solvers.errors import InputError
+
+FORMAT_VERSION = 1
+FOLDER = "checkpoints"
+_NAME = re.compile(r"checkpoint_(\d+)\.h5")
+
+
+class NewerFormat(InputError):
+    """The file is whole, so an older one must not be taken in its place."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One rank's piece of a mesh: `level` (n,), `index` (n, dim) and `state` (n, nodes, variables)."""
+
+    level: Indices
+    index: Indices
+    state: Array
+
+    def checksums(self) -> npt.NDArray[np.uint64]:
+        """(n,): each cell's own, so that they do not depend on the partition. Odd weights catch any changed word."""
+        total = np.ones(len(self.level), np.uint64)
+        for part in (self.level.astype(np.int64), self.index.astype(np.int64), self.state):
+            words = np.ascontiguousarray(part).view(np.uint64).reshape(len(part), int(np.prod(part.shape[1:])))
+            total += words @ np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64)
+        return total
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`record` is whatever JSON can hold, the same on all ranks. `runs` has a mesh for each simulation."""
+
+    scenario_text: str
+    record: Mapping[str, Any]
+    runs: Mapping[str, Cells]
+
+
+def checkpoint_files(folder: Path) -> list[Path]:
+    """The oldest first."""
+    return sorted((path for path in folder.glob("checkpoint_*.h5") if _NAME.fullmatch(path.name)), key=_number)
+
+
+def next_checkpoint_path(folder: Path) -> Path:
+    return folder / f"checkpoint_{max(map(_number, checkpoint_files(folder)), default=0) + 1:06d}.h5"
+
+
+def write_checkpoint(path: Path, comm: MPI.Comm, checkpoint: Checkpoint) -> None:
+    """Collective and atomic. RunError on all ranks if any fails."""
+    record = json.dumps(checkpoint.record, default=lambda value: value.tolist())
+
+    def header(file: h5py.File) -> None:
+        file.attrs.update(kind="checkpoint", format_version=FORMAT_VERSION, program_version=VERSION)
+        file["scenario"], file["record"] = checkpoint.scenario_text, record
+        file["record"].attrs["crc32"] = zlib.crc32(record.encode())
+
+    arrays: dict[str, SharedArray] = {}
+    rows: list[Rows] = []
+    for run, cells in checkpoint.runs.items():
+        total, first = comm.allreduce(len(cells.level)), comm.exscan(len(cells.level)) or 0
+        for name, values in {**vars(cells), "checksum": cells.checksums()}.items():
+            arrays[f"runs/{run}/{name}"] = SharedArray((total, *values.shape[1:]), f"<{values.dtype.kind}8")
+            rows.append((f"runs/{run}/{name}", first, values))
+    write_shared_file(path, comm, header, arrays, rows)
+
+
+def read_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
+    """Collective: each rank gets an equal piece of each mesh. InputError on all ranks if any part is damaged."""
+    with together(comm), open_shared_file(path) as file:
+        if file.attrs["format_version"] > FORMAT_VERSION:
+            raise NewerFormat(f"{path} has a newer format; it needs Adercast {file.attrs['program_version']} or later")
+        record = file["record"][()]
+        if zlib.crc32(record) != file["record"].attrs["crc32"]:
+            raise InputError(f"{path} is damaged: its record fails its checksum")
+        scenario_text = file["scenario"][()].decode(errors="replace")
+        checkpoint = Checkpoint(scenario_text, json.loads(record), dict(_pieces(path, file["runs"], comm)))
+    return checkpoint
+
+
+def _pieces(path: Path, runs: h5py.Group, comm: MPI.Comm) -> Iterator[tuple[str, Cells]]:
+    for run, group in runs.items():
+        own = slice(*equal_pieces(len(group["level"]), comm.size)[comm.rank : comm.rank + 2])
+        cells = Cells(group["level"][own], group["index"][own], group["state"][own])
+        if not np.array_equal(cells.checksums(), group["checksum"][own]):
+            raise InputError(f"{path} is damaged: its cells fail their checksums")
+        yield run, cells
+
+
+def _number(path: Path) -> int:
+    return int(path.stem.rpartition("_")[2])
