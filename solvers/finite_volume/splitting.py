@@ -7,6 +7,7 @@ from solvers.arrays import Array, Indices
 from solvers.basis import Volumes, tensor_points
 from solvers.equations.base import State
 from solvers.finite_volume.functions import conserved, primitives, tracer_count
+from solvers.positivity import without_negatives
 from solvers.solution import Cells
 
 
@@ -42,20 +43,12 @@ def split_patches(parents: Cells, factor: int) -> Array:
     parts = np.where(physical, parts, whole)
     for index in equations.non_negative:
         background = evaluate([equations.background_state()[index]], parts)[..., 0]
-        parts[..., index] = _without_negatives(parts[..., index], background)
+        parts[..., index] = without_negatives(parts[..., index], background)
     if tracers := tracer_count(equations):
         density: Expr = equations.background_state()[0] + q[0]
         shares = _tracer_shares(w[:, :, None, -tracers:], np.asarray(tilt)[..., -tracers:], evaluate([density], parts))
         parts[..., -tracers:] = shares * parents.evaluate([density])[:, :, None]
     return by_child(parts).reshape(count, len(corners), basis.size**dim, -1)
-
-
-def _without_negatives(departure: Array, background: Array) -> Array:
-    """Parts whose total is negative are filled from the rest of their volume."""
-    total = background + departure
-    surplus, lack = np.maximum(total, 0).sum(axis=2, keepdims=True), -np.minimum(total, 0).sum(axis=2, keepdims=True)
-    levy = np.divide(lack, surplus, out=np.ones_like(lack), where=lack < surplus)
-    return np.maximum(departure - levy * total, -background)
 
 
 def _tracer_shares(ratio: Array, tilt: Array, density: Array) -> Array:

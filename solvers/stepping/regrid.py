@@ -1,17 +1,15 @@
 """Mesh refinement by the total variation of an indicator (Krenz, Rannabauer and Bader, Eqs. 8-9)."""
 
-import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from sympy import Expr
 
 import amr
 from solvers.arrays import Array, Indices
-from solvers.basis import Volumes
-from solvers.finite_volume.splitting import split_patches
-from solvers.solution import Cells, Solution
+from solvers.solution import Solution
+from solvers.stepping.transfer import regridded
 
 _ROUND_OFF = 1e-11  # of the indicator's magnitude: a variation below it is no feature
 
@@ -75,49 +73,6 @@ def mean_variation(solution: Solution, values: Array) -> Array:
         slopes = basis.along(basis.slopes(basis.nodes), values[..., None], axis, dim)[..., 0]
         variation += np.einsum("cn,n->c", np.abs(slopes), basis.cell_weights(dim)) / forest.size[:, axis]
     return variation
-
-
-def regridded(solution: Solution, marks: Indices) -> Solution:
-    """Collective: the solution on the mesh adapted to `marks`; itself if nothing changes. Conserves the state."""
-    dim, factor = solution.equations.dim, solution.forest.domain.factor
-    children = list(itertools.product(range(factor), repeat=dim))
-
-    def transferred(matrices: Array, child: tuple[int, ...], values: Array) -> Array:
-        for axis, offset in enumerate(child):
-            values = solution.basis.along(matrices[offset], values, axis, dim)
-        return values
-
-    def split(parents: Array) -> Array:
-        prolongation = solution.basis.prolongation(factor)
-        return np.stack([transferred(prolongation, child, parents) for child in children], axis=1)
-
-    def merge(families: Array) -> Array:
-        restriction = solution.basis.restriction(factor)
-        parts = [transferred(restriction, child, families[:, index]) for index, child in enumerate(children)]
-        return np.array(sum(parts))
-
-    if isinstance(solution.basis, Volumes):
-        forest, state, changed = _adapt_patches(solution, marks, merge)
-    else:
-        forest, state, changed = amr.adapt(solution.forest, marks, solution.state, split, merge)
-    return replace(solution, forest=forest, state=state) if changed else solution
-
-
-def _adapt_patches(
-    solution: Solution, marks: Indices, merge: Callable[[Array], Array]
-) -> tuple[amr.Forest, Array, bool]:
-    """A limited split depends on where the patch is, so each cell's number travels as one more variable."""
-    forest = solution.forest
-
-    def split(parents: Array) -> Array:
-        cells = parents[:, 0, -1].astype(np.int64)
-        place = forest.lower[cells], forest.size[cells]
-        patches = Cells(solution.basis, solution.equations, *place, solution.state[cells], solution.time)
-        return np.pad(split_patches(patches, forest.domain.factor), [(0, 0)] * 3 + [(0, 1)])
-
-    numbers = np.broadcast_to(np.arange(forest.count)[:, None], solution.state.shape[:2])
-    adapted, data, changed = amr.adapt(forest, marks, np.dstack([solution.state, numbers]), split, merge)
-    return adapted, data[..., :-1], changed
 
 
 def adapted_start(initial: Callable[[amr.Forest], Solution], forest: amr.Forest, criterion: Criterion) -> Solution:

@@ -13,7 +13,7 @@ from framework.flow.model import FlowModel
 from framework.storage.snapshot_reader import open_snapshot
 from solvers.basis import Volumes
 from solvers.errors import InputError
-from solvers.stepping.regrid import regridded
+from solvers.stepping.transfer import regridded
 from support.flows import scenario, simulate
 from support.patches import BUBBLE
 

@@ -5,7 +5,8 @@ import pytest
 
 import amr
 from solvers.equations.base import X, Z
-from solvers.stepping.regrid import Criterion, regridded
+from solvers.stepping.regrid import Criterion
+from solvers.stepping.transfer import regridded
 from support.flows import largest_speed, simulate
 
 SMALL = ("domain.cells=[4, 3]", "initial.perturbations=[]", "amr.levels=2", "amr.factor=2")
