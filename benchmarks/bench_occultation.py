@@ -82,14 +82,15 @@ def peer(count: int) -> Array:
     return np.array(states)
 
 
-def whole_run(draws: int) -> tuple[dict, float]:
-    """The summary and the peak memory in MB of the gallery's study, with one gas."""
-    script = "import resource; from framework.cli import main; main(); print(resource.getrusage(0).ru_maxrss)"
+def whole_run(scenario: str, *keys: str) -> tuple[int, float]:
+    """The profiles read and the peak memory in MB. ru_maxrss would include the peak of this parent process."""
+    script = "from framework.cli import main; main(); print(open('/proc/self/status').read())"
     with tempfile.TemporaryDirectory() as scratch:
-        keys = (f"simulation.draws={draws}", "verification.compare_gases=false", "output.pictures=false")
-        command = [sys.executable, "-c", script, "run", str(gallery.path_of("occultation_study")), "--output", scratch]
-        done = subprocess.run([*command, *(f"--set={key}" for key in keys)], capture_output=True, text=True, check=True)
-        return json.loads(Path(scratch, "summary.json").read_text()), int(done.stdout.split()[-1]) / 1024
+        command = [sys.executable, "-c", script, "run", str(gallery.path_of(scenario)), "--output", scratch]
+        command += [f"--set={key}" for key in (*keys, "output.pictures=false")]
+        status = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        profiles = json.loads(Path(scratch, "summary.json").read_text())["profiles"]
+    return profiles["read"], int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def speeds() -> None:
@@ -111,10 +112,18 @@ def speeds() -> None:
 
 
 def memory() -> None:
-    (few, little), (many, much) = whole_run(125), whole_run(1250)
-    counts = f"{many['profiles']['read']:,} profiles over {few['profiles']['read']:,}"
-    note = f"{much:.0f} MB, {many['wall_seconds']:.0f} s"
-    report(f"Occultation run: peak memory of {counts}", much / little, at_most=1.2, note=note)
+    (few, little), (many, much) = (
+        whole_run("occultation_study", f"simulation.draws={draws}", "verification.compare_gases=false")
+        for draws in (125, 1250)
+    )
+    note = f"{much:.0f} and {little:.0f} MB"
+    report(f"Occultation run: peak memory of {many:,} profiles over {few:,}", much / little, at_most=1.2, note=note)
+    header, *rows = (gallery.DIRECTORY / "data/occultation_refractivity.csv").read_text().splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        table = Path(scratch, "many.csv")
+        table.write_text(header + "".join(f"{copy}{row}" for copy in range(1250) for row in rows))
+        many, much = whole_run("occultation_profiles", f"observations.file={table}")
+        report(f"Occultation run: peak MB for {many:,} profiles in a table of {table.stat().st_size >> 20} MB", much)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from framework.readers.grid import GridField, read_grid
-from framework.readers.netcdf import has_variable, open_netcdf
+from framework.readers.netcdf import has_variable, open_netcdf, variable_of
 from framework.readers.occultations import Profile
 from framework.readers.units import convert
 from solvers.arrays import Array
@@ -16,49 +16,43 @@ from solvers.occultation.gas import Gas
 from solvers.occultation.heights import geopotential_height
 from solvers.occultation.levels import HybridLevels, Levels
 
-_FIELDS = {
-    "temperature": ("K", ("air_temperature", "temperature", "t", "ta", "air", "tmp")),
+_TEMPERATURE = ("air_temperature", "t", "temperature", "ta", "air", "tmp")
+_ON_LEVELS = {
+    "temperature": ("K", _TEMPERATURE),
     "humidity": ("kg/kg", ("specific_humidity", "q", "hus", "shum", "spfh")),
     "pressure": ("Pa", ("air_pressure", "pressure", "pres", "p")),
-    "height": ("m", ("geopotential_height", "gh", "zg", "hgt", "surface_altitude", "orog")),
-    "geopotential": ("m2/s2", ("geopotential", "z", "surface_geopotential")),
+    "height": ("m", ("geopotential_height", "gh", "zg", "hgt")),
+    "geopotential": ("m2/s2", ("geopotential", "z")),
+}
+_AT_SURFACE = {
     "surface": ("Pa", ("surface_air_pressure", "surface_pressure", "sp", "ps")),
+    "height": ("m", ("surface_altitude", "orog")),
+    "geopotential": ("m2/s2", ("surface_geopotential", "geopotential", "z")),
 }
 
 
 class GridBackground:
     def __init__(self, path: Path, levels: Levels, window: float) -> None:
-        with open_netcdf(path) as dataset:
-            fields = dataset[[name for name in dataset.data_vars if dataset[name].ndim > 1]].drop_vars(
-                dataset.coords, errors="ignore"
-            )
-            wanted = [key for key, (_, names) in _FIELDS.items() if has_variable(fields, names) or key == "temperature"]
-            names = {key: [name for name in _FIELDS[key][1] if has_variable(fields, name)] for key in wanted}
-        self._fields = {key: read_grid(path, found or _FIELDS[key][1], _FIELDS[key][0]) for key, found in names.items()}
-        self._window, first = np.timedelta64(round(window), "s"), self._fields["temperature"]
+        self._window, self._fields = np.timedelta64(round(window), "s"), _read_fields(path, on_levels=True)
+        first = self._fields["temperature"]
         if first.levels is None or len(first.levels) < 2 or not first.geographic:
             raise InputError(f"{path}: a background needs temperature on levels, over longitude and latitude")
-        for key in ("humidity", "pressure"):
-            if key in self._fields and not np.array_equal(self._fields[key].levels, first.levels):  # type: ignore[arg-type]
-                raise InputError(f"{path}: the {key} is not on the levels of the temperature")
+        self.has_humidity = "humidity" in self._fields
         self._pressure, self._altitude = _coordinate(first, "Pa"), _coordinate(first, "m")
         self._hybrid = None
-        has_height = bool({"height", "geopotential"} & set(self._fields))
         if self._pressure is None and "pressure" not in self._fields:
             if not (isinstance(levels, HybridLevels) and len(levels.nominal_height) == len(first.levels)):
                 raise InputError(
                     f"{path}: has no pressure. Give its levels a unit of pressure, add a variable air_pressure, "
                     "or for model levels name their coefficients in `levels.file`"
                 )
-            if "surface" not in self._fields or not has_height:
+            surface = _read_fields(path, on_levels=False)
+            if "surface" not in surface or len(surface) < 2:
                 raise InputError(f"{path}: model levels need surface_air_pressure and the geopotential of the surface")
+            self._fields = {key: self._fields[key] for key in {"temperature", "humidity"} & set(self._fields)} | surface
             self._hybrid, self._upward = levels, np.argsort(-first.levels)  # models number their levels from the top
-        elif self._altitude is None and not any(
-            np.array_equal(self._fields[key].levels, first.levels)  # type: ignore[arg-type]
-            for key in {"height", "geopotential"} & set(self._fields)
-        ):
+        elif self._altitude is None and not {"height", "geopotential"} & set(self._fields):
             raise InputError(f"{path}: needs geopotential_height or geopotential on the levels of the temperature")
-        self.has_humidity = "humidity" in self._fields
 
     def column(self, profile: Profile) -> Column | None:
         """None beyond the grid, or further from its times than the window."""
@@ -95,6 +89,22 @@ class GridBackground:
         return Column(
             np.r_[ground, balance.height[0]], np.r_[surface, balance.pressure[0]], np.r_[t[0], t], np.r_[q[0], q]
         )
+
+
+def _read_fields(path: Path, on_levels: bool) -> dict[str, GridField]:
+    """Files use one name for a field aloft and at the surface, so the dimensions of the temperature decide."""
+    with open_netcdf(path) as dataset:
+        grid = set(variable_of(dataset, _TEMPERATURE, path).dims)
+        fields = dataset[[name for name, field in dataset.data_vars.items() if (set(field.dims) == grid) == on_levels]]
+        fields = fields.drop_vars(list(fields.coords))
+        found = {
+            key: (str(variable_of(fields, names, path).name), unit)
+            for key, (unit, names) in (_ON_LEVELS if on_levels else _AT_SURFACE).items()
+            if has_variable(fields, names)
+        }
+    if on_levels and "temperature" not in found:
+        raise InputError(f"{path}: has no field of air temperature")
+    return {key: read_grid(path, name, unit) for key, (name, unit) in found.items()}
 
 
 def _coordinate(field: GridField, unit: str) -> Array | None:

@@ -105,6 +105,7 @@ def test_background_from_a_grid(run, table, tmp_path, vertical):
     grid["q"], keys = zero + 1e-6, []
     if vertical == "pressure":
         grid["z"] = 287.058 * grid.t * -np.log(half[1:, None, None, None])
+        grid["orog"] = grid["pres"] = zero[0].drop_vars("level")  # surface fields, which must not be taken for levels
         grid["level"] = ("level", 1000 * half[1:], {"units": "hPa"})
     elif vertical == "height":
         grid["p"] = 1e5 * np.exp(-1e3 * grid.level / (METRES_PER_KELVIN * grid.t))
