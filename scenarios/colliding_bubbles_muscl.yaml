@@ -1,6 +1,6 @@
 # Krenz, Rannabauer and Bader's 630 x 630 volumes, without viscosity. They cut them into 7 x 7 patches of 90 x 90;
 # smaller patches give the same solution, fit the cache and share out better among ranks.
-description: The colliding bubbles by MUSCL-Hancock, on 630 x 630 finite volumes (about 15 minutes).
+description: The colliding bubbles by MUSCL-Hancock, on 630 x 630 finite volumes (about 20 minutes).
 kind: flow
 equations: {name: navier_stokes}
 domain:

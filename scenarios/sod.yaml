@@ -10,7 +10,7 @@ initial:
   fields:
     density: where(x < 0.5, 1, 0.125)
     pressure: where(x < 0.5, 1, 0.1)
-definitions:  # the exact Riemann solution; Toro (2009), Table 4.3, has the middle states to five places
+definitions:  # the exact Riemann solution, whose middle pressure is 0.30313018
   speed: (x - 0.5) / t
   fan: min(max(speed, -sqrt(1.4)), -0.07027281)
   sound: (1 - 0.2 * fan / sqrt(1.4)) / 1.2
@@ -31,7 +31,7 @@ expect:
   energy_drift: {max: 1e-12, source: conservation of energy}
   errors.density.relative_l2: {max: 0.015, source: the exact solution}
   convergence.mesh.orders.density: {min: 0.3, source: "a contact smears as h^(2/3), which is order 1/3 in this norm"}
-  probes.behind_contact.density: {value: 0.42632, relative_tolerance: 0.002, source: "Toro (2009), Table 4.3"}
-  probes.behind_shock.density: {value: 0.26557, relative_tolerance: 0.002, source: "Toro (2009), Table 4.3"}
-  probes.behind_shock.u: {value: 0.92745, relative_tolerance: 0.002, source: "Toro (2009), Table 4.3"}
-  probes.behind_shock.pressure: {value: 0.30313, relative_tolerance: 0.002, source: "Toro (2009), Table 4.3"}
+  probes.behind_contact.density: {value: 0.42632, relative_tolerance: 0.002, source: the exact solution}
+  probes.behind_shock.density: {value: 0.26557, relative_tolerance: 0.002, source: the exact solution}
+  probes.behind_shock.u: {value: 0.92745, relative_tolerance: 0.002, source: the exact solution}
+  probes.behind_shock.pressure: {value: 0.30313, relative_tolerance: 0.002, source: the exact solution}

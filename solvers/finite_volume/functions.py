@@ -53,7 +53,7 @@ def primitive_definitions(problem: Problem) -> dict[str, Definition]:
 
 
 def _upwind_flux(problem: Problem, below: State, above: State, axis: int) -> list[Expr]:
-    """Tracers ride on the Riemann solver's mass flux (Larrouturou 1991), which keeps them within their bounds."""
+    """Tracers ride on the Riemann solver's mass flux, which keeps them within their bounds."""
     equations = problem.equations
     lower, upper = conserved(equations, below), conserved(equations, above)
     parts = equations.flux(lower, axis), equations.flux(upper, axis), problem.riemann(equations, lower, upper, axis)
