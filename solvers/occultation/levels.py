@@ -57,7 +57,7 @@ class HeightLevels:
             pressure = surface * np.exp(-np.cumsum(_from_level_one(depth / sums, 0), axis=1))
         slope, feedback = depth / sums**2, warmth.by_pressure * pressure
         implicit = 1 - slope * feedback[:, 1:]
-        growth: Array = np.cumprod(_from_level_one((1 + slope * feedback[:, :-1]) / implicit, 1), axis=1)
+        growth = np.cumprod(_from_level_one((1 + slope * feedback[:, :-1]) / implicit, 1), axis=1, dtype=float)
         layer = _from_level_one(slope / implicit, 0) / growth
         return Balance(pressure, height, warmth, layer, growth, growth / surface, zero, zero)
 
