@@ -83,7 +83,7 @@ class Table(Section):
         values = table.numbers(("phase", "phase_function", "p11", "value"))
         angles[np.isclose(angles, 180, rtol=1e-4, atol=0)] = 180  # pi in radians is always rounded
         for row in np.flatnonzero(~((angles >= 0) & (angles <= 180) & (values >= 0))):
-            raise InputError(f"{table.where(row)}: needs an angle from 0 to 180 degrees and a phase of 0 or more")
+            raise InputError(f"{table.where(int(row))}: needs an angle from 0 to 180 degrees and a phase of 0 or more")
         try:
             return phase.Tabulated(angles, values)
         except InputError as error:

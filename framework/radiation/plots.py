@@ -43,7 +43,7 @@ def _fluxes(figure: Figure, results: xr.Dataset) -> None:
         left.yaxis.set_major_locator(MaxNLocator(integer=True))
     labels = {"flux_direct": "direct", "flux_down_diffuse": "diffuse, down", "flux_up": "up"}
     curves = [(left, height, sample[name].values, label) for name, label in labels.items()]
-    curves.append((right, np.repeat(height, 2)[1:-1], np.repeat(gain, 2, axis=1), None))
+    curves.append((right, np.repeat(height, 2)[1:-1], np.repeat(gain, 2, axis=1), ""))
     for axes, where, values, label in curves:
         marker = "o" if label and len(height) < 15 else None
         (line,) = axes.plot(values.mean(axis=0), where, marker=marker, markersize=4, label=label)
