@@ -27,7 +27,7 @@ def test_smooth_flow_is_second_order(name):
 
 
 def test_smooth_flow_is_second_order_in_3d_across_coarse_fine_faces():
-    assert lowest_order("vortex_3d_refined", [4, 4, 4], "time.end=0.2") >= 1.8
+    assert lowest_order("vortex_3d_refined", [4, 4, 4], "scheme.patch=4") >= 1.8
 
 
 def test_viscous_terms_are_second_order_across_coarse_fine_faces():

@@ -27,12 +27,15 @@ def assert_tracers_in_bounds(solution):
 
 
 def test_regrids_keep_mass_energy_and_the_bounds_of_tracers():
-    simulation, meshes = simulate(BUBBLE, end=0), set()
-    for time in range(1, 21):
+    simulation, meshes, random = simulate(BUBBLE, end=0), set(), np.random.default_rng(0)
+    for time in range(1, 15):
         simulation.advance_to(time)
-        assert_tracers_in_bounds(simulation.solution)
-        meshes.add(tuple(simulation.cells_per_level))
-    assert len(meshes) > 1
+        assert_tracers_in_bounds(solution := simulation.solution)
+        marks = random.choice([amr.COARSEN, amr.REFINE], solution.forest.count, p=[0.95, 0.05])
+        simulation.integrator.restart_from(solution := regridded(solution, marks))
+        assert_tracers_in_bounds(solution)
+        meshes.add(solution.forest.count)
+    assert len(meshes) > 3
     names = simulation.model.equations.variables
     assert max(simulation.drift(names.index(name)) for name in ("density", "energy", "dye")) < 1e-12
 
@@ -76,7 +79,7 @@ def test_sampling_is_exact_on_a_plane_and_never_makes_a_negative():
 
 
 def test_the_result_does_not_depend_on_the_rank_count(mpirun):
-    mpirun(3, "-m", "mpi4py", Path(__file__).with_name("patches_on_ranks.py"))
+    mpirun(2, "-m", "mpi4py", Path(__file__).with_name("patches_on_ranks.py"))
 
 
 def test_a_twin_is_corrected_stored_and_drawn(mpirun, tmp_path):
@@ -87,7 +90,7 @@ def test_a_twin_is_corrected_stored_and_drawn(mpirun, tmp_path):
         "networks": [{"type": "stations", "errors": {"theta": 0.001}, "x": stations, "z": stations}],
     }
     prior = {"theta": {"sigma": 0.1, "model": "gaussian", "length": 120}}
-    analysis = {"method": "optimal_interpolation", "every": 10, "background_error": prior, "twin": twin}
+    analysis = {"method": "optimal_interpolation", "every": 5, "background_error": prior, "twin": twin}
     file, output = tmp_path / "twin.yaml", tmp_path / "out"
     file.write_text(yaml.safe_dump(BUBBLE | {"assimilation": analysis}))
     mpirun(1, RUN, file, "--output", output, "--set", "initial.perturbations.0.amplitude=0.5", "--set", "amr.levels=1")

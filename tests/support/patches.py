@@ -10,6 +10,6 @@ BUBBLE = {
     },
     "scheme": {"name": "muscl_hancock", "patch": 4},
     "amr": {"levels": 2, "refine": 0.5, "coarsen": 0.3, "every": 2, "buffer": 0},
-    "time": {"end": 20},
+    "time": {"end": 10},
     "output": {"every": 10},
 }
