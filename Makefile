@@ -7,6 +7,8 @@ MPIEXEC ?= mpiexec
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --disable-pip-version-check --no-compile --only-binary :all:
+# On all cores and without the libraries' own tests, which is several times faster than pip's way.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true
 
 ifeq ($(MPICC),)
   MPI := wheel
@@ -57,10 +59,12 @@ endif
 
 $(VENV)/.program: setup.cfg $(VENV)/.mpi-$(MPI)
 	$(INSTALL) --editable ".$(if $(MPICC),,[mpich])"
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.extra-%: $(VENV)/.program
 	$(INSTALL) --editable ".[$*]"
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.petsc: framework/petsc_install.py $(VENV)/.mpi-$(MPI) | $(VENV)/.program
