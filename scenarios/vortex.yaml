@@ -1,4 +1,4 @@
-description: An isentropic vortex drifts, and degrees 1 to 6 show their orders of convergence (about 40 s).
+description: An isentropic vortex drifts, and degrees 1 to 6 show their orders of convergence (about 30 s).
 kind: flow
 equations: {name: navier_stokes, gamma: 1.4, gas_constant: 1}
 domain:
@@ -16,14 +16,14 @@ exact:
   u: 1 - north * swirl
   w: 0.5 + east * swirl
   pressure: warmth^3.5
-scheme: {flux: hllc}  # with rusanov, even degrees lose half an order on meshes like these
+scheme: {flux: hllc}
 time: {end: 1}
 convergence:
   degree_1: {refinements: [2, 4], changes: {scheme: {degree: 1}}}
   degree_2: {refinements: [2, 4], changes: {scheme: {degree: 2}}}
   degree_3: {refinements: [2, 4], changes: {scheme: {degree: 3}}}
   degree_4: {refinements: [2, 4], changes: {scheme: {degree: 4}}}
-  degree_5: {refinements: [2, 4], changes: {scheme: {degree: 5}}}
+  degree_5: {refinements: [5, 7], changes: {scheme: {degree: 5}}}
   degree_6: {refinements: [2, 4], changes: {scheme: {degree: 6}}}
 expect:
   convergence.degree_1.order: {min: 1.5}

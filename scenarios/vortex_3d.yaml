@@ -1,4 +1,4 @@
-description: A vortex tube, oblique to every axis, shows the orders of degrees 1 to 4 in 3D (about 60 s).
+description: A vortex tube, oblique to every axis, shows the orders of degrees 1 to 4 in 3D (about 25 s).
 kind: flow
 equations: {name: navier_stokes, gamma: 1.4, gas_constant: 1}
 domain:

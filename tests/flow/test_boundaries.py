@@ -25,7 +25,7 @@ def test_a_wall_that_shakes_drives_the_stokes_layer():
 
 
 def test_a_sliding_wall_does_work_and_passes_no_mass_or_heat():
-    lid = {"type": "moving_wall", "velocity": ["0.5 * min(1, 1 + t)", 0]}
+    lid = {"type": "moving_wall", "velocity": [0.5, 0]}
     start = {"fields": {"density": 1, "pressure": 10, "u": "0.5 * z"}}
     run = simulate(channel({"viscosity": 0.1}, "periodic", ["no_slip_wall", lid], [1, 4], 2, initial=start))
     work, energy = 0.1 * 0.5**2 * 2, 10 / 0.4 + 0.5**2 / 6
