@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -90,16 +91,19 @@ class GridField:
         return places if self.projection is None else self._transform(places, "INVERSE")
 
     def _transform(self, points: Array, direction: str) -> Array:
+        moved = np.column_stack(self._transformer.transform(*points.T.tolist(), direction=direction))
+        return np.where(np.isfinite(moved), moved, np.nan)
+
+    @cached_property
+    def _transformer(self) -> Any:
         import pyproj
 
         try:
             # Naming the meridian spares pyproj a search of its database, which takes a third of a second.
             crs = pyproj.CRS.from_cf({"longitude_of_prime_meridian": 0.0, **(self.projection or {})})
-            transformer = pyproj.Transformer.from_crs(crs.source_crs or crs.geodetic_crs, crs, always_xy=True)
+            return pyproj.Transformer.from_crs(crs.source_crs or crs.geodetic_crs, crs, always_xy=True)
         except (pyproj.exceptions.ProjError, KeyError) as error:
             raise InputError(f"{self.path}: the grid mapping of {quoted(self.name)} is not usable: {error}") from None
-        moved = np.column_stack(transformer.transform(*points.T.tolist(), direction=direction))
-        return np.where(np.isfinite(moved), moved, np.nan)
 
     def _bracket(self, times: Any, count: int) -> tuple[npt.NDArray[np.int64], Array]:
         if self.times is None:

@@ -5,15 +5,18 @@ With a drift in those estimates it is the restricted likelihood, which generalis
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import numpy.typing as npt
 from mpi4py import MPI
+from scipy.spatial import KDTree
 
 from solvers.analysis.covariance import Covariance
 from solvers.analysis.covariance_function import CovarianceFunction
 from solvers.analysis.drift import Drift
-from solvers.analysis.geometry import PLANE, Geometry, extent
+from solvers.analysis.estimate import NEAREST_FOR_ERRORS, Estimate
+from solvers.analysis.geometry import PLANE, Geometry, Sphere, extent
 from solvers.analysis.kriging import drift_degree, kriging_reports
 from solvers.analysis.local import local_weights
 from solvers.analysis.reports import Reports, check_reports, gathered, same_place_distance
@@ -27,7 +30,9 @@ from solvers.linear.vecchia import ABSENT, earlier_neighbours
 NEIGHBOURS = 30
 MOST_TERMS = 2000  # of the likelihood; more reports are sampled
 FEWEST_REPORTS = 5
-CANDIDATES = ("exponential", "spherical", "soar", "gaussian")
+CANDIDATES = ("exponential", "spherical", "soar", "gaussian")  # the roughest first
+GAP = 13  # reports, as in the kriging paper
+FAR_BEHIND = 1.2  # times the least mean square error
 WORST = 1e10
 
 Bounds = Mapping[str, tuple[float, float, float]]  # for each free parameter: start, lowest, highest
@@ -48,8 +53,9 @@ def fit_variogram(
     angle: float = 0.0,
     comm: MPI.Comm | None = None,
 ) -> Variogram:
-    """The likeliest of the models for values (n,) at points (n, dim). A sill, range or nugget that is given is kept.
+    """Fit each model to values (n,) at points (n, dim), and choose one by cross-validation over gaps.
 
+    A sill, range or nugget that is given is kept.
     If `anisotropic`, each axis gets a range of its own. With `comm` each rank passes its own reports.
     """
     reports = kriging_reports(points, values, errors, geometry, comm)
@@ -63,9 +69,9 @@ def fit_variogram(
     degree = max(drift_degree(drift, Variogram(name)) for name in names)
     misfit, same_place = _Misfit(geometry, reports, degree), same_place_distance(geometry, reports.points)
 
-    def fit(name: str) -> tuple[float, Variogram]:
+    def fit(name: str) -> Variogram:
         ranges = size if range is None and name in GENERALISED else range
-        bounds = {} if ranges is not None else _length_bounds(size / 4, 4 * size, dim if anisotropic else 1)
+        bounds = {} if ranges is not None else _length_bounds(size / 4, size, dim if anisotropic else 1)
         if sill is None:
             bounds["sill"] = (spread, 1e-6 * spread, (1e16 if name in GENERALISED else 1e4) * spread)
         if nugget is None:
@@ -76,12 +82,12 @@ def fit_variogram(
             given = ranges if ranges is not None else tuple(found) if anisotropic else found[0]
             return Variogram(name, free.get("sill", sill or 0), given, free.get("nugget", nugget or 0), angle=angle)
 
-        score, best = _minimise(lambda free: misfit(build(free).covariance(geometry, dim, same_place)), bounds)
+        _, best = _minimise(lambda free: misfit(build(free).covariance(geometry, dim, same_place)), bounds)
         if best.get("nugget", spread) < 1e-5 * spread and name != "gaussian":
             best["nugget"] = 0.0
-        return score, build(best)
+        return build(best)
 
-    return from_first_rank(comm or MPI.COMM_SELF, lambda: min(map(fit, names), key=lambda result: result[0])[1])
+    return from_first_rank(comm or MPI.COMM_SELF, lambda: _choose(list(map(fit, names)), geometry, reports, degree))
 
 
 def fit_covariance(
@@ -124,11 +130,39 @@ def fit_covariance(
     return build(*from_first_rank(comm or MPI.COMM_SELF, lambda: min(map(fit, names)))[1:])
 
 
+def _choose(fitted: list[Variogram], geometry: Geometry, reports: Reports, degree: int) -> Variogram:
+    """The first model that fills gaps within two standard errors as well as the best one, and is not far behind
+    at single reports. Likelihood is led by the shortest distances, and favours smooth models that overshoot in gaps.
+    """
+    if len(fitted) == 1:
+        return fitted[0]
+    count, dim = reports.points.shape
+    gaps = np.argsort(KDTree(geometry.embed(reports.points), leafsize=2).indices) // np.clip(count // 40, 1, GAP)
+    distinct, drift = replace(reports, place=np.arange(count)), Drift(geometry, reports.points, degree)
+
+    def squared_misses(variogram: Variogram, groups: Indices) -> Array:
+        try:
+            covariance = variogram.covariance(geometry, dim, same_place_distance(geometry, reports.points))
+            estimate = Estimate(covariance, distinct, drift, max(min(NEAREST_FOR_ERRORS, count - 1), drift.size))
+            return np.bincount(groups, (estimate.cross_validate(groups)[0] - reports.values) ** 2)
+        except InputError:
+            return np.full(groups.max() + 1, 1e100)
+
+    in_gaps, alone = (
+        np.array([squared_misses(model, groups) for model in fitted]) for groups in (gaps, distinct.place)
+    )
+    contenders = np.flatnonzero(alone.sum(axis=1) <= FAR_BEHIND * alone.sum(axis=1).min())
+    excess = in_gaps[contenders] - min(in_gaps[contenders], key=np.sum)
+    return fitted[contenders[np.argmax(excess.mean(axis=1) <= 2 * excess.std(axis=1) / np.sqrt(excess.shape[1]))]]
+
+
 class _Misfit:
     """Minus twice the log-likelihood, per report."""
 
     def __init__(self, geometry: Geometry, reports: Reports, degree: int, times: Array | None = None) -> None:
         self._reports, self._drift = reports, Drift(geometry, reports.points, degree)(reports.points)
+        # On a sphere the northward length cannot exceed the eastward one by more than 1 / sin(latitude).
+        self._least_stretch = min(np.sin(np.radians(np.quantile(np.abs(reports.points[:, -1]), 0.9))), 1.0)
         labels = np.zeros(len(reports.points)) if times is None else times
         rows, near = zip(
             *(self._pattern(geometry, np.flatnonzero(labels == time)) for time in np.unique(labels)), strict=True
@@ -144,6 +178,8 @@ class _Misfit:
 
     def __call__(self, covariance: CovarianceFunction) -> float:
         reports, used, rows = self._reports, self._used, self._rows
+        if isinstance(covariance.geometry, Sphere) and covariance.stretch[1] < self._least_stretch:
+            return WORST
         sites, noise, drift = covariance.sites(reports.points[used]), reports.variances[used], self._drift[used]
         weights, variances = local_weights(covariance, sites, noise, drift, sites[rows], drift[rows], self._near)
         variances += noise[rows]

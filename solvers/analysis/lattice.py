@@ -31,6 +31,14 @@ class Lattice:
         """(rows * nx, 2), row by row."""
         return np.stack(np.meshgrid(self.x, self.y[rows]), axis=-1).reshape(-1, 2)
 
+    def areas(self) -> Array:
+        """(ny, nx), in proportion to those of the cells round the crossings."""
+        width, height = (np.gradient(axis) if len(axis) > 1 else np.ones(1) for axis in (self.x, self.y))
+        if self.spherical:
+            south, north = (np.sin(np.radians(np.clip(self.y + side * height, -90, 90))) for side in (-0.5, 0.5))
+            height = north - south
+        return np.outer(height, width)
+
     def interpolate(self, values: Array, points: Array) -> Array:
         """Bilinear, from values (..., ny, nx) to (..., n) at points (n, 2). NaN outside and beside missing values."""
         x, y, along = self.x, self.y, points[:, 0]
