@@ -1,0 +1,62 @@
+"""Draw the pictures of docs/validation.md from the runs of `make verify`: python draw_validation.py results/verify"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from framework.plots.section import read_section
+from framework.plots.style import colour_scale, render, styled_figure
+from framework.run_directory import read_summary
+from framework.storage.series import find_snapshot
+from framework.storage.snapshot_reader import open_snapshot
+
+STUDIES = {"vortex_refined": "2D vortex", "vortex_3d_refined": "3D vortex", "manufactured": "Viscous wave"}
+SECTIONS = {"density_current": "Density current, 900 s", "gravity_wave": "Gravity waves, 3000 s"}
+
+
+def orders(figure, runs):
+    for axes, (name, title) in zip(figure.subplots(1, 3, sharey=True), STUDIES.items(), strict=True):
+        for label, study in read_summary(runs / name)["convergence"].items():
+            axes.loglog(np.array(study["cells"])[:, 0], study["l2"]["density"], "o-", label=label.replace("_", " "))
+        ticks = sorted({int(count) for line in axes.lines for count in line.get_xdata()})
+        axes.set(title=title, xlabel="cells per axis", xticks=ticks, xticklabels=ticks)
+        axes.minorticks_off()
+    figure.axes[0].yaxis.set_major_formatter("{x:.0e}")
+    figure.axes[0].set_ylabel("error of density")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+
+
+def cavity(figure, runs):
+    line = np.linspace(0, 1, 201)
+    panels = dict(zip("uw", figure.subplots(1, 2), strict=True))
+    for name, label in {"cavity": "Re 100", "cavity_1000": "Re 1000"}.items():
+        summary = read_summary(runs / name)
+        for field, along in {"u": "z", "w": "x"}.items():
+            with open_snapshot(find_snapshot(runs / name, None)) as snapshot:
+                points = np.column_stack([line if axis == along else np.full_like(line, 0.5) for axis in "xz"])
+                panels[field].plot(line, snapshot.sample(points, [field]), label=label)
+            records = [record for record in summary["expectations"] if record["key"].endswith(f".{field}")]
+            places = [summary["probes"][record["key"].split(".")[1]][along] for record in records]
+            panels[field].plot(places, [(record["min"] + record["max"]) / 2 for record in records], "k+")
+            panels[field].set(xlabel=along, ylabel=field)
+    panels["u"].legend(frameon=False)
+
+
+def atmospheres(figure, runs):
+    for axes, (name, title) in zip(figure.subplots(2, 1), SECTIONS.items(), strict=True):
+        path = find_snapshot(runs / name, None)
+        theta = read_section(path, ["theta_perturbation"], 800, 200).fields["theta_perturbation"]
+        with open_snapshot(path) as snapshot:
+            extent = np.ravel([snapshot.domain.lower, snapshot.domain.upper], order="F") / 1000
+        scale = colour_scale([theta], centred=True)
+        axes.imshow(scale.to_rgba(theta), origin="lower", extent=extent, aspect="auto")
+        axes.set(title=title, xlabel="x (km)", ylabel="z (km)")
+        figure.colorbar(scale, ax=axes, label="θ′ (K)", pad=0.02)
+
+
+for draw, height in {orders: 2.8, cavity: 2.8, atmospheres: 4.4}.items():
+    with styled_figure(7.5, height) as figure:
+        figure.set_layout_engine("constrained")
+        draw(figure, Path(sys.argv[1]))
+        render(figure).save(Path(__file__).with_name(f"validation_{draw.__name__}.png"), optimize=True)
