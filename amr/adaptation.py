@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import numpy.typing as npt
+from mpi4py import MPI
 
 from amr.arrays import Array, Integers, Mask
 from amr.balance import balanced_changes, highest_beside
-from amr.forest import Forest, equal_pieces, require
+from amr.forest import Forest, equal_pieces, require, sum_before
 from amr.marking import KEEP, REFINE
 
 Transfer = Callable[[Array], Array]
@@ -30,19 +31,22 @@ def adapt(
     # A merging family takes its place on the new curve at its first child.
     vanishing = merging & (forest.key % domain.curve.span[np.maximum(forest.level - 1, 0)] != 0)
     copies = np.where(splitting, domain.factor**domain.dim, 1)
-    pieces = np.empty((comm.size, 2), dtype=np.int64)
-    comm.Allgather(np.array([copies.sum() - vanishing.sum(), (splitting | merging).sum()], dtype=np.int64), pieces)
-    if not pieces[:, 1].any():
+    count = int(copies.sum() - vanishing.sum())
+    sums = np.array([count, (splitting | merging).sum()], dtype=np.int64)
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    total, changes = sums.tolist()
+    if not changes:
         return forest, data, False
 
     # Splitting before the move and merging after it brings together families that lay on several ranks.
     cells, data = _split_cells(forest, splitting, merging, copies, data, split)
-    position = pieces[: comm.rank, 0].sum() + np.cumsum(np.repeat(~vanishing, copies)) - 1
-    destination = np.searchsorted(equal_pieces(int(pieces[:, 0].sum()), comm.size), position, side="right") - 1
+    position = sum_before(comm, count) + np.cumsum(np.repeat(~vanishing, copies)) - 1
+    starts = equal_pieces(total, comm.size)
+    destination = np.searchsorted(starts, position, side="right") - 1
     cells, _ = forest.channel.deliver(cells, destination)
     data, _ = forest.channel.deliver(data, destination)
     level, index, data = _merge_cells(forest, cells, data, merge)
-    return Forest(domain, comm, level, index), data, True
+    return Forest(domain, comm, level, index, int(starts[comm.rank]), total), data, True
 
 
 def widen(forest: Forest, marks: npt.ArrayLike) -> Integers:

@@ -19,29 +19,30 @@ class Forest:
     A forest never changes; `adapt` makes a new one. Build the first with `uniform` or `from_cells`, on all ranks.
     """
 
-    def __init__(self, domain: Domain, comm: MPI.Intracomm, level: Integers, index: Integers) -> None:
+    def __init__(
+        self, domain: Domain, comm: MPI.Intracomm, level: Integers, index: Integers, offset: int, global_count: int
+    ) -> None:
         self.domain = domain
         self.comm = comm
         self.channel = channel_of(comm)
         self.level = level
         self.index = index
-        self.count = len(level)
+        self.count, self.offset, self.global_count = len(level), offset, global_count
         self.corner: Integers = index * domain.curve.width[level, None]
         self.key = domain.curve.key(self.corner)
 
-        pieces = np.empty((comm.size, 2), dtype=np.int64)
-        comm.Allgather(np.array([self.count, self.key[0] if self.count else KEY_LIMIT], dtype=np.int64), pieces)
-        self.offset = int(pieces[: comm.rank, 0].sum())
-        self.global_count = int(pieces[:, 0].sum())
+        # The one message that grows with the rank count. With it, finding the owner of a key takes none.
+        starts = np.full(comm.size + 1, KEY_LIMIT, dtype=np.int64)
+        comm.Allgather(np.array([self.key[0] if self.count else KEY_LIMIT], dtype=np.int64), starts[:-1])
         # Rank r holds the keys from markers[r] up to markers[r + 1]; an empty rank starts where the next one does.
-        self.markers: Integers = np.minimum.accumulate(np.append(pieces[:, 1], KEY_LIMIT)[::-1])[::-1].copy()
+        self.markers: Integers = np.minimum.accumulate(starts[::-1])[::-1].copy()
 
     @classmethod
     def uniform(cls, domain: Domain, comm: MPI.Intracomm) -> "Forest":
         """The root cells, in equal pieces."""
         starts = equal_pieces(math.prod(domain.cells), comm.size)
         index = domain.curve.roots(starts[comm.rank], starts[comm.rank + 1])
-        return cls(domain, comm, np.zeros(len(index), dtype=np.int64), index)
+        return cls(domain, comm, np.zeros(len(index), dtype=np.int64), index, int(starts[comm.rank]), int(starts[-1]))
 
     @classmethod
     def from_cells(cls, domain: Domain, comm: MPI.Intracomm, level: npt.ArrayLike, index: npt.ArrayLike) -> "Forest":
@@ -55,7 +56,7 @@ class Forest:
         across = domain.curve.extent // domain.curve.width[levels, None]
         require(comm, np.all((indices >= 0) & (indices < across)), "some cells lie outside the domain")
 
-        forest = cls(domain, comm, levels, indices)
+        forest = cls(domain, comm, levels, indices, sum_before(comm, len(levels)), comm.allreduce(len(levels)))
         span = domain.curve.span[levels]
         following = np.append(forest.key, forest.markers[comm.rank + 1])[1:]
         require(comm, np.all(forest.key + span <= following), "the cells overlap or are not in curve order")
@@ -93,6 +94,13 @@ def equal_pieces(count: int, ranks: int) -> Integers:
     """Where each rank's piece starts, and the last one ends (ranks + 1,). The first ranks take the remainder."""
     rank = np.arange(ranks + 1, dtype=np.int64)
     return rank * (count // ranks) + np.minimum(rank, count % ranks)
+
+
+def sum_before(comm: MPI.Intracomm, count: int) -> int:
+    """The sum of `count` over the lower ranks. Collective."""
+    through = np.array([count], dtype=np.int64)
+    comm.Scan(MPI.IN_PLACE, through)
+    return int(through[0]) - count
 
 
 def require(comm: MPI.Intracomm, holds: bool | np.bool_, message: str) -> None:
