@@ -19,7 +19,8 @@ from framework.kinds import KINDS, model_for, runner_for
 from framework.launch import start_mpi
 from framework.parallel import on_root, together
 from framework.run_directory import LOG, RunDirectory, as_json
-from framework.stopwatch import Stopwatch
+from framework.scaling.cores import is_oversubscribed
+from framework.stopwatch import Stopwatch, describe_split
 from framework.version import VERSION
 from solvers.errors import InputError, Stopped
 
@@ -53,8 +54,10 @@ class Run:
         self._timed = Stopwatch()
         self._directory: RunDirectory | None = None  # set once it is this run's to write in
 
-    def execute(self, scenario: BaseScenario, output: Path, restart: bool, overwrite: bool) -> dict[str, Any]:
-        """Run a validated scenario and return its summary. Collective."""
+    def execute(
+        self, scenario: BaseScenario, output: Path, restart: bool, overwrite: bool, **options: Any
+    ) -> dict[str, Any]:
+        """Run a validated scenario and return its summary. `options` go to its kind's `run`. Collective."""
         from framework.scenario.loading import dump_scenario
 
         work = runner_for(scenario.kind)
@@ -66,25 +69,33 @@ class Run:
         with _logging_to(output / LOG, speaks=self.comm.rank == 0):
             ranks = "1 rank" if self.comm.size == 1 else f"{self.comm.size} ranks"
             context.log.info("Adercast %s: %s run on %s, into %s", VERSION, scenario.kind, ranks, output)
-            entries = work(scenario, context)
+            entries = work(scenario, context, **options)
             entries["time_split"] = self._timed.split(self.comm)  # also waits: every rank must have completed
+            entries["oversubscribed"] = is_oversubscribed(self.comm)
             return on_root(self.comm, lambda: self._conclude(scenario, context, directory, entries))
 
     def report_failure(self, error: BaseException, message: str) -> None:
         """Tell the user, the log and the summary. Called on one rank, which need not be rank 0."""
-        trace = "" if is_foreseen(error) else "".join(traceback.format_exception(error))
-        print(f"{trace}adercast: error: {message}", file=sys.stderr, flush=True)
+        print(f"{_trace(error)}adercast: error: {message}", file=sys.stderr, flush=True)
+        self.record_failure(error, message)
+
+    def record_failure(self, error: BaseException, message: str) -> None:
         if self._directory is None:
             return
         entries = {"message": message, "wall_seconds": self._elapsed()}
         with suppress(OSError), open(self._directory.path / LOG, "a", encoding="utf-8") as log:
             print(LOG_FORMAT.format(logging.makeLogRecord({"levelname": "ERROR", "msg": message})), file=log)
-            log.write(trace)
+            log.write(_trace(error))
         with suppress(OSError):  # a full disk may be the very failure
             if isinstance(error, InputError):
                 self._directory.give_up_on_input(entries)
             else:
                 self._directory.finish("stopped" if isinstance(error, Stopped) else "failed", entries)
+
+    def release(self) -> None:
+        """Unlock the directory, for a process that outlives its run."""
+        if self._directory is not None:
+            self._directory.release()
 
     def _conclude(
         self, scenario: BaseScenario, context: RunContext, directory: RunDirectory, entries: dict[str, Any]
@@ -94,6 +105,7 @@ class Run:
         for record in records:
             context.log.log(logging.INFO if record["met"] else logging.WARNING, "%s", expect.as_sentence(record))
         summary = directory.finish("completed", {**entries, "expectations": records})
+        context.log.info("Seconds per rank: %s", describe_split(summary["time_split"]))
         context.log.info("Completed in %.1f s. Results are in %s", summary["wall_seconds"], directory.path)
         for picture in context.pictures:
             context.log.info("Picture: %s", picture)
@@ -101,6 +113,10 @@ class Run:
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._started
+
+
+def _trace(error: BaseException) -> str:
+    return "" if is_foreseen(error) else "".join(traceback.format_exception(error))
 
 
 class _StderrHandler(logging.Handler):

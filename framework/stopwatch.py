@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from time import perf_counter
 from typing import TYPE_CHECKING, Literal, get_args
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-# `halo` is all waiting for other ranks within steps. `other` is start-up, reading and compiling.
+# `halo` is waiting for other ranks within steps or between batches. `other` is start-up, reading and compiling.
 Activity = Literal["kernels", "halo", "regrid", "analysis", "output", "other"]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 
@@ -53,3 +53,13 @@ class Stopwatch:
         self.seconds[last] += now - self._since
         self._current, self._since = activity, now
         return last
+
+
+def describe_split(split: Mapping[str, Mapping[str, float]]) -> str:
+    """One line: the mean seconds of each activity that took any, with their range where the ranks differ."""
+    parts = []
+    for activity, seconds in split.items():
+        least, mean, most = (f"{seconds[key]:.2f}" for key in ("min", "mean", "max"))
+        if float(most):
+            parts.append(f"{activity} {mean}" + (f" ({least}-{most})" if least != most else ""))
+    return ", ".join(parts) or "none"

@@ -44,25 +44,26 @@ def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
         raise InputError("an analysis has no checkpoint to restart from")
     comm, geometry = context.comm, EARTH if scenario.geometry == "sphere" else PLANE
     backend = choose_backend(scenario.linear_solver, comm)
-    rows, inputs = on_root(comm, lambda: _read(scenario, geometry))
+    rows, inputs = on_root(comm, lambda: read_and_screen(scenario, geometry))
     prepare(comm)
     setting = Setting(scenario, geometry, inputs, {name: field.unit for name, field in rows.fields.items()}, comm)
     points, layers = own_points(inputs.grid, comm), []
-    with context.progress("Analysing", rows.layer_count) as update:
+    with context.timed("analysis"), context.progress("Analysing", rows.layer_count) as update:
         for layer in range(rows.layer_count):
             layers.append(_analyse(layer, points, rows, setting, context))
             update(layer + 1)
     results = {name: [layer[name] for layer in layers] for name in rows.fields}
-    write_analysis(
-        {name: [result.map for result in of] for name, of in results.items()}, points, rows, setting, context
-    )
-    on_root(comm, lambda: _write_tables(context.directory, results, rows, setting))
+    with context.timed("output"):
+        maps = {name: [result.map for result in of] for name, of in results.items()}
+        write_analysis(maps, points, rows, setting, context)
+        on_root(comm, lambda: _write_tables(context.directory, results, rows, setting))
     summary = _summarise(results, points, rows, setting)
     solved = any(result.details.get("iterations") is not None for of in results.values() for result in of)
     _tell(summary, rows, context)
     if scenario.output.pictures:
-        context.announce(on_root(comm, lambda: plot(context.directory))[-1])
-    return {"linear_solver": backend if solved else None, **summary}
+        with context.timed("output"):
+            context.announce(on_root(comm, lambda: plot(context.directory))[-1])
+    return {"linear_solver": backend if solved else None, "grid_points": np.prod(inputs.grid.lattice.shape), **summary}
 
 
 def plot(directory: Path) -> list[Path]:
@@ -71,7 +72,7 @@ def plot(directory: Path) -> list[Path]:
     return plot_analysis(directory)
 
 
-def _read(scenario: Scenario, geometry: Geometry) -> tuple[Rows, Inputs]:
+def read_and_screen(scenario: Scenario, geometry: Geometry) -> tuple[Rows, Inputs]:
     rows = read_rows(scenario)
     inputs = read_inputs(scenario, rows)
     screen(scenario, rows, inputs, geometry)

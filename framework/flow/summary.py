@@ -17,6 +17,7 @@ def summarise(simulation: Simulation) -> dict[str, Any]:
         "time": simulation.time,
         "steps": simulation.steps,
         "regrids": simulation.regrids,
+        "node_updates": simulation.node_updates,
         "cells": solution.forest.global_count,
         "cells_per_level": simulation.cells_per_level,
         "mass_drift": simulation.drift(equations.mass),

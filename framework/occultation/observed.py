@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from framework.context import RunContext
-from framework.occultation.schema import files_of
+from framework.occultation.schema import Observations, files_of
 from framework.occultation.setup import Case, Setup
 from framework.occultation.soundings import Soundings, column_of
 from framework.parallel import together
@@ -33,14 +33,14 @@ def read_soundings(pattern: Path, context: RunContext) -> Soundings:
 class ObservedCases:
     """Making it is collective. `numbers` are those of this rank's profiles among the `total`."""
 
-    def __init__(self, pattern: Path, setup: Setup, context: RunContext) -> None:
+    def __init__(self, keys: Observations, setup: Setup, context: RunContext) -> None:
         comm, self._setup, verification = context.comm, setup, setup.scenario.verification
         with together(comm):
             self._background = _background(setup, context)
             self._soundings = (
                 verification and verification.soundings and read_soundings(verification.soundings, context)
             )
-            entries = _entries(pattern) if comm.rank == 0 else []
+            entries = _entries(keys.file) * keys.copies if comm.rank == 0 else []
         self.total: int = comm.bcast(len(entries))
         self.numbers = share_of(self.total, comm.rank, comm.size)
         shares = (share_of(self.total, rank, comm.size) for rank in range(comm.size))

@@ -32,7 +32,7 @@ def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
         import solvers.linear.petsc_backend  # noqa: F401  (starting PETSc is collective, and a rank may have no profile)
     with together(comm):
         setup = Setup(scenario, backend)
-    source = _source(setup, context)
+    source = source_of(setup, context)
     verification = Verification(setup) if scenario.verification or scenario.simulation else None
     reasons: Counter[str] = Counter()
     faults: list[str] = []
@@ -41,10 +41,11 @@ def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
         size = max(1, min(64, int(BATCH_BYTES / (8 * setup.slots * len(setup.covariance)))))
         for start in range(0, len(source.numbers), size):
             numbers = source.numbers[start : start + size]
-            cases = [source.case(number) for number in numbers]
-            results = {name: retrieve_batch(cases, setup, gas) for name, gas in gases(setup).items()}
-            if verification:
-                verification.add(cases, results)
+            with context.timed("analysis"):
+                cases = [source.case(number) for number in numbers]
+                results = {name: retrieve_batch(cases, setup, gas) for name, gas in gases(setup).items()}
+                if verification:
+                    verification.add(cases, results)
             reasons.update(results[scenario.gas]["reason"])
             faults.extend(case.profile.fault for case in cases if case.profile.fault)
             update(source.total * (start + len(numbers)) / len(source.numbers))
@@ -57,10 +58,12 @@ def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
         )
     summary = {"linear_solver": backend, "profiles": _tally(comm.allreduce(reasons), comm.allreduce(faults), context)}
     if verification:
-        summary["verification"] = verification.finish(context)
+        with context.timed("output"):
+            summary["verification"] = verification.finish(context)
     if scenario.output.pictures:
-        for picture in on_root(comm, lambda: plot(context.directory)):
-            context.announce(picture)
+        with context.timed("output"):
+            for picture in on_root(comm, lambda: plot(context.directory)):
+                context.announce(picture)
     return summary
 
 
@@ -73,11 +76,11 @@ def plot(directory: Path) -> list[Path]:
     return pictures
 
 
-def _source(setup: Setup, context: RunContext) -> ObservedCases | SimulatedCases:
+def source_of(setup: Setup, context: RunContext) -> ObservedCases | SimulatedCases:
     if setup.scenario.simulation is not None:
         return SimulatedCases(setup.scenario.simulation, setup, context)
     assert setup.scenario.observations is not None
-    return ObservedCases(setup.scenario.observations.file, setup, context)
+    return ObservedCases(setup.scenario.observations, setup, context)
 
 
 def _tally(reasons: Counter[str], faults: list[str], context: RunContext) -> dict[str, Any]:

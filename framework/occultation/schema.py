@@ -50,6 +50,7 @@ Files = Annotated[InputFile, WrapValidator(_to_pattern)]
 
 class Observations(Section):
     file: Files = Field(description="A table, an atmPrf or wetPrf file, or a glob of them.")
+    copies: int = Field(default=1, ge=1, description="Retrieve each profile this often, to make a load for timing.")
 
 
 class Simulation(Section):

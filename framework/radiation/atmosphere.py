@@ -27,6 +27,8 @@ class Atmosphere:
         self._keys = {name: value for name, value in _from_keys(scenario).items() if value is not None}
         self._file = ColumnFile(scenario.columns.file) if scenario.columns else None
         self.count, self.layers = (self._file.count, self._file.layers) if self._file else (1, len(scenario.layers))
+        self._copies = scenario.copies
+        self.count *= self._copies
         self.numbers_per_column = self._file.numbers_per_column if self._file else 0
         given = {*self._keys, *(self._file.names if self._file else ())}
         self.has_pressure = "pressure" in given
@@ -44,8 +46,11 @@ class Atmosphere:
 
     def read(self, first: int, stop: int) -> Batch:
         if self._file is None:
-            return self._batch(self._keys)
-        stored = self._file.read(first, stop)
+            return self._batch(self._keys | {"optical_depth": np.tile(self._keys["optical_depth"], (stop - first, 1))})
+        originals = np.arange(first, stop) // self._copies
+        stored = self._file.read(first // self._copies, (stop - 1) // self._copies + 1)
+        if self._copies > 1:
+            stored = {name: values[originals - originals[0]] for name, values in stored.items()}
         try:
             return self._batch(self._keys | stored)
         except InputError:
@@ -53,7 +58,7 @@ class Atmosphere:
                 try:
                     self._batch(self._keys | {name: values[row] for name, values in stored.items()})
                 except InputError as error:
-                    raise InputError(f"{self._file.path}, column {first + row}: {error}") from None
+                    raise InputError(f"{self._file.path}, column {originals[row]}: {error}") from None
             raise
 
     def _check_complete(self, given: set[str]) -> None:

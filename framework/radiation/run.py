@@ -34,8 +34,9 @@ def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
     message = "Columns: %d. In the mean, %.6g W/m2 leave the top and %.6g W/m2 reach the surface"
     context.log.info(message, atmosphere.count, top["flux_up"], reaching)
     if scenario.output.pictures:
-        for picture in on_root(context.comm, lambda: plot(context.directory)):
-            context.announce(picture)
+        with context.timed("output"):
+            for picture in on_root(context.comm, lambda: plot(context.directory)):
+                context.announce(picture)
     return summary
 
 
@@ -60,7 +61,8 @@ def _solve_and_write(scenario: Scenario, context: RunContext, atmosphere: Atmosp
 
     def pieces() -> Iterator[Piece]:
         for first in range(start, stop, size):
-            rows = output.rows(atmosphere.read(first, min(first + size, stop)))
+            with context.timed("kernels"):
+                rows = output.rows(atmosphere.read(first, min(first + size, stop)))
             totals[:] += np.transpose([rows[name][:, [0, -1]].sum(axis=0) for name in _FLUXES])
             update(min(first + size, stop) - start)
             yield first, rows

@@ -127,6 +127,7 @@ class Scenario(BaseScenario):
     single_scattering_correction: bool | None = Field(default=None, description="By default on with delta_m.")
     layers: list[Layer] = Field(default=[], description="From the top down.")
     columns: ColumnSource | None = None
+    copies: int = Field(default=1, ge=1, description="Solve each column this often, to make a load for timing.")
     sun: Sun | None = None
     top_radiance: Number = Field(default=0, ge=0, description="Diffuse light from above, W/(m2 sr).")
     surface: Surface = Surface()

@@ -57,22 +57,25 @@ def write_netcdf(
     """Write `path` collectively, or raise on all ranks and leave any earlier file of that name as it was.
 
     `pieces` yields this rank's rows, in any number of pieces or none. It may compute them as it goes, and raise
-    InputError or RunError, but must not communicate. While it writes, the file is `.NAME.partial`.
+    InputError or RunError, but must not communicate. Its time counts as output unless it says otherwise with
+    `context.timed`, in a block that holds no `yield`. While it writes, the file is `.NAME.partial`.
     """
     comm, file = context.comm, _PartialFile(path, dimensions, variables)
     header = {"Conventions": "CF-1.11", "source": f"Adercast {VERSION}", **(attributes or {})}
     header |= {"format_version": format_version, "program_version": VERSION, "scenario": context.scenario_text}
     try:
-        on_root(comm, lambda: file.create(header))
-        remaining = iter(pieces)
-        while True:
-            with together(comm):
-                piece = next(remaining, None)
-            if not comm.allreduce(piece is not None):
-                break
-            with together(comm):
-                _hand_over(comm, file, piece)
-        on_root(comm, file.publish)
+        with context.timed("output"):
+            on_root(comm, lambda: file.create(header))
+            remaining = iter(pieces)
+            while True:
+                # Leaving `together` waits for the rank whose piece takes longest.
+                with context.timed("halo"), together(comm), context.timed("output"):
+                    piece = next(remaining, None)
+                if not comm.allreduce(piece is not None):
+                    break
+                with together(comm):
+                    _hand_over(comm, file, piece)
+            on_root(comm, file.publish)
     finally:
         if comm.rank == 0:
             file.discard()

@@ -1,0 +1,1 @@
+"""Scaling studies: one scenario on several rank counts. See docs/scaling.md."""
