@@ -1,6 +1,7 @@
 """The `adercast` command. Each subcommand imports what it needs, since every rank pays for start-up."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -39,6 +40,30 @@ def _run(arguments: argparse.Namespace) -> int:
     return run_command(arguments.scenario, arguments.set, arguments.output, arguments.restart, arguments.overwrite)
 
 
+def _check(arguments: argparse.Namespace) -> None:
+    """Validate a scenario and its input files, and estimate the memory and time of a run."""
+    load_mpi()
+    from framework.check import check_command
+
+    if is_first_process():
+        check_command(arguments.scenario, arguments.set, arguments.ranks)
+
+
+def _new(arguments: argparse.Namespace) -> None:
+    """Copy a gallery scenario, with the files that it needs, to edit."""
+    from framework.new import copy_scenario
+
+    print(*copy_scenario(arguments.name, arguments.file), sep="\n")
+
+
+def _schema(arguments: argparse.Namespace) -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    load_mpi()
+    from framework.json_schema import scenario_schema
+
+    print(json.dumps(scenario_schema(), indent=1))
+
+
 def _list(arguments: argparse.Namespace) -> None:
     """List the gallery of scenarios."""
     from framework import gallery
@@ -75,6 +100,18 @@ def _verify(arguments: argparse.Namespace) -> int:
     return verify_command(arguments.names, arguments.long, arguments.ranks, arguments.output)
 
 
+def _scale(arguments: argparse.Namespace) -> int:
+    """Time a scenario on several rank counts: speed-up, efficiency and where the time goes."""
+    from framework.scaling.command import collect_command, scale_command
+
+    options = {key: getattr(arguments, key) for key in ("ranks", "weak", "output", "launcher", "slurm", "overwrite")}
+    if not arguments.collect:
+        return scale_command(arguments.scenario, overrides=arguments.set, **options)
+    if arguments.set or any(options.values()):
+        raise InputError("--collect takes the directory of a study, and no other option.")
+    return collect_command(Path(arguments.scenario))
+
+
 def _doctor(arguments: argparse.Namespace) -> int:
     """Report on MPI, PETSc, the compiler and the vector width."""
     from framework.doctor import doctor_command
@@ -108,15 +145,21 @@ def _parser() -> argparse.ArgumentParser:
         subparser.set_defaults(command=command)
         return subparser
 
-    run = add("run", _run)
-    run.add_argument("scenario", help="a YAML file, or a name from `adercast list`")
-    run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key: time.end=60")
+    run, check = add("run", _run), add("check", _check)
+    for each in (run, check):
+        each.add_argument("scenario", help="a YAML file, or a name from `adercast list`")
+        each.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key: time.end=60")
+    check.add_argument("--ranks", type=int, default=1, metavar="N", help="estimate for so many ranks (default: 1)")
     run.add_argument("--output", type=Path, metavar="DIR", help="where results go (default: results/NAME)")
     earlier = run.add_mutually_exclusive_group()
     earlier.add_argument("--restart", action="store_true", help="continue the run in DIR")
     earlier.add_argument("--overwrite", action="store_true", help="remove what an earlier run wrote in DIR")
 
     add("list", _list)
+    new = add("new", _new)
+    new.add_argument("name", metavar="NAME", help="a name from `adercast list`")
+    new.add_argument("file", nargs="?", type=Path, metavar="FILE.yaml", help="where to put it (default: NAME.yaml)")
+    add("schema", _schema)
 
     sample = add("sample", _sample)
     sample.add_argument("directory", type=Path, metavar="DIR", help="the results of a run")
@@ -133,6 +176,17 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument(
         "--output", type=Path, default=Path("results/verify"), metavar="DIR", help="default: %(default)s"
     )
+
+    scale = add("scale", _scale)
+    scale.add_argument("scenario", help="a YAML file or a gallery name; with --collect, the directory of a study")
+    scale.add_argument("--ranks", metavar="1,2,4", help="rank counts (default: powers of two up to the cores here)")
+    scale.add_argument("--weak", action="store_true", help="grow the work with the ranks")
+    scale.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key: time.end=60")
+    scale.add_argument("--output", type=Path, metavar="DIR", help="default: results/NAME_strong or results/NAME_weak")
+    scale.add_argument("--launcher", metavar="COMMAND", help="gets `-n N`, or N for {ranks} (default: mpiexec or srun)")
+    scale.add_argument("--slurm", action="store_true", help="write Slurm scripts instead of launching the runs")
+    scale.add_argument("--collect", action="store_true", help="report on the runs of a study as they stand")
+    scale.add_argument("--overwrite", action="store_true", help="remove what an earlier study wrote in DIR")
 
     add("doctor", _doctor)
     add("install-petsc", _install_petsc)
