@@ -17,6 +17,7 @@ from framework.readers.netcdf import open_netcdf
 from solvers.arrays import Array
 from solvers.errors import InputError
 
+GREY = "#8c8c8c"  # shows on both ends of a colour scale
 MOST_DOTS = 5000
 MOST_PIXELS = 600  # cells drawn along an axis
 MOST_PANELS = 12
@@ -68,7 +69,7 @@ def _map(dataset: xr.Dataset, grid: GridField, used: pd.DataFrame, rejected: pd.
         size = float(np.clip(4000 / max(len(used), 1), 4, 30))
         if len(used) <= MOST_DOTS:
             colours = INK if "layer" in dataset.dims else scale.to_rgba(used["value"].to_numpy(float))
-            axes[0].scatter(*places.T, s=size, facecolors=colours, edgecolors=INK, linewidths=0.3, zorder=3)
+            axes[0].scatter(*places.T, s=size, facecolors=colours, edgecolors=GREY, linewidths=size**0.5 / 6, zorder=3)
         if len(failed := rejected[rejected["reason"].isin(CHECKS)]):
             axes[0].scatter(*_places(grid, failed).T, s=26, c="magenta", marker="x", label="rejected", zorder=4)
             axes[0].legend(loc="lower left")
@@ -106,7 +107,7 @@ def _draw(axes: Axes, grid: GridField, values: Array, scale: ScalarMappable, lab
         mesh = np.stack(np.meshgrid(x, y), axis=-1) * unit
         lon, lat = np.moveaxis(grid.from_lattice(mesh.reshape(-1, 2)).reshape(mesh.shape), -1, 0)
         for angles in (np.unwrap(np.unwrap(lon, period=360), axis=0, period=360), lat):
-            lines = axes.contour(x, y, angles, 7, colors=INK, linewidths=0.3, linestyles="solid")
+            lines = axes.contour(x, y, angles, 7, colors=GREY, linewidths=0.4, linestyles="solid")
             axes.clabel(lines, fontsize=7, fmt=lambda angle: f"{(angle + 180) % 360 - 180:g}°")
     if labelled:
         names = (

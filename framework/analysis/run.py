@@ -132,7 +132,7 @@ def _tell(summary: dict[str, Any], rows: Rows, context: RunContext) -> None:
     log.info("Reports: %(read)d read, %(used)d used, %(rejected)d rejected; %(merged)d merged at one place", counts)
     if counts["reasons"]:
         log.info("Values left out (rejections.csv): %s", listed(f"{n} {why}" for why, n in counts["reasons"].items()))
-    if rows.times > 1 and counts["merged"] > counts["used"] / 2:
+    if rows.times > 1 and counts["merged"] > counts["used"] * len(rows.fields) * 0.4:
         log.warning("Reports of %d times were averaged. Choose a time with `observations.where`.", rows.times)
     for name, field in summary["fields"].items():
         reports = rows.fields[name]

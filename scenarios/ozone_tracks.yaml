@@ -1,0 +1,17 @@
+description: A global ozone map kriged from made-up orbit tracks, with a fitted variogram (about 5 s).
+kind: analysis
+geometry: sphere
+observations:
+  file: data/ozone_tracks.csv
+  fields: {ozone: {column: ozone_DU}}
+grid:
+  lon: {start: -177.5, stop: 177.5, step: 2.5}
+  lat: {start: -88, stop: 88, step: 2}
+method: {name: kriging, variogram: fit}
+cross_validation: {method: gaps, length: 8}
+compare_with: {file: data/ozone_truth.txt}
+verify: quick
+expect:
+  comparison.ozone.correlation: {min: 0.97, source: "Tranchant and Vincent (2000), Table 3"}
+  comparison.ozone.within_one_sigma: {min: 0.63, source: "a normal 68%; a rough model of a smooth field overstates its error"}
+  observations.rejected: {value: 0, source: the made-up reports have no faults}
