@@ -21,3 +21,10 @@ def locate(forest: Forest, points: npt.ArrayLike) -> tuple[Integers, Integers, A
     cell = np.searchsorted(forest.key, key[here], side="right") - 1
     reference = (position[here] - forest.corner[cell]) / curve.width[forest.level[cell], None]
     return inside[here], cell, np.clip(reference, 0.0, 1.0)
+
+
+def owners(forest: Forest, points: Array) -> Integers:
+    """The rank (P,) on which `locate` finds each of `points` (P, dim), which must lie in the domain."""
+    curve = forest.domain.curve
+    position = forest.domain.fractions(points) * curve.extent
+    return forest.owner(curve.key(np.clip(position.astype(np.int64), 0, curve.extent - 1)))

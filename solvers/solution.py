@@ -9,6 +9,8 @@ from mpi4py import MPI
 from sympy import Expr, Symbol
 
 import amr
+from amr.location import owners
+from amr.messages import channel_of
 from solvers.arrays import Array, Indices
 from solvers.basis import Basis
 from solvers.equations.base import TIME, ZERO, EquationSet, State, Z, coordinates
@@ -109,6 +111,22 @@ class Solution:
 
     def sample(self, points: Array, names: Sequence[str]) -> Array:
         """Collective: (points, names) at `points` (P, dim), which all ranks pass alike. NaN outside the domain."""
+        values = self._sample_here(points, names)
+        self.forest.comm.Allreduce(MPI.IN_PLACE, values)
+        values[~self.forest.domain.contains(points)] = np.nan
+        return values
+
+    def sample_own(self, points: Array, names: Sequence[str]) -> Array:
+        """Collective: as `sample`, but each rank passes its own points, all in the domain, and hears only of those."""
+        channel, owner = channel_of(self.forest.comm), owners(self.forest, points)
+        order = np.argsort(owner, kind="stable")
+        asked, asker = channel.deliver(points[order], owner[order])
+        values = np.empty((len(points), len(names)))
+        values[order] = channel.deliver(self._sample_here(asked, names), asker)[0]
+        return values
+
+    def _sample_here(self, points: Array, names: Sequence[str]) -> Array:
+        """Zero where another rank holds the point."""
         found, cells, reference = amr.locate(self.forest, points)
         distinct, which = np.unique(cells, return_inverse=True)
         nodal = self.evaluate([field_departures(self.equations)[name] for name in names], cells=distinct)
@@ -117,8 +135,6 @@ class Solution:
         for column, name in enumerate(names):
             departure = self.basis.evaluate(nodal[which, :, column], reference)
             values[found, column] = departure + self.background(name, heights)
-        self.forest.comm.Allreduce(MPI.IN_PLACE, values)
-        values[~self.forest.domain.contains(points)] = np.nan
         return values
 
     def integral(self, values: Array) -> float:

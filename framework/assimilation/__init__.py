@@ -1,1 +1,1 @@
-"""Optimum interpolation inside a flow run, of reports from files or from a twin's true run."""
+"""The cycle of forecast and analysis inside a flow run, with observations from files or from a twin."""

@@ -1,54 +1,94 @@
-"""One analysis: sample the forecast at the reports, interpolate the innovations, and correct the state."""
+"""One analysis: quality control, the columns' 1DVAR, the spatial step, and what is recorded of them."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from framework.assimilation.observer import Linearisation, Observer
 from framework.assimilation.reports import Reports
-from framework.assimilation.schema import analysed_field
-from solvers.analysis.covariance import Covariance
-from solvers.analysis.optimum_interpolation import optimum_interpolation
+from framework.assimilation.schema import Assimilation
+from framework.assimilation.variables import TYPES, analysed_field
 from solvers.arrays import Array
+from solvers.assimilation import spatial
+from solvers.assimilation.background import BackgroundCovariance
+from solvers.assimilation.columns import Fate
+from solvers.assimilation.functionals import Functionals
 from solvers.linear import LinearSolver
+from solvers.linear.matrix import pieces
 from solvers.solution import Solution
 
+NODES_AT_ONCE = 2**16
 
-def analyse(
-    forecast: Solution, reports: Reports, covariances: Mapping[str, Covariance], solver: LinearSolver
-) -> tuple[Solution, dict[str, dict[str, Any]]]:
-    """The analysed solution, and diagnostics for each field that had reports. Collective.
 
-    Fields are analysed one by one, since their errors are taken to be uncorrelated.
-    """
-    innovations = reports.value - model_equivalents(forecast, reports)
-    corrected = np.array([analysed_field(variable) for variable in reports.variable.tolist()])
-    groups = {name: corrected == name for name in covariances if name in corrected}
-    increments = {
-        name: optimum_interpolation(reports.points[of], innovations[of], reports.error[of], covariances[name], solver)
-        for name, of in groups.items()
-    }
-    nodes = forecast.positions()
-    analysed = forecast.incremented({name: increment.at(nodes) for name, increment in increments.items()})
-    residuals = reports.value - model_equivalents(analysed, reports)
-    return analysed, {
-        name: {
-            "count": int(of.sum()),
-            "merged": increments[name].merged,
-            "iterations": increments[name].iterations,
-            "chi_square": increments[name].chi_square,
-            "o_minus_b": _statistics(innovations[of]),
-            "o_minus_a": _statistics(residuals[of]),
+@dataclass
+class Correction:
+    """An increment that can be added on any mesh, and `observed`, from which it can be made again."""
+
+    observed: Functionals
+    increment: spatial.Increment
+    _last: tuple[object, dict[str, Array]] = field(default=(None, {}), init=False)
+
+    def added_to(self, solution: Solution, share: float = 1.0) -> Solution:
+        if self._last[0] is not solution.forest:
+            nodes = solution.positions()
+            flat = nodes.reshape(-1, nodes.shape[-1])
+            parts = [self.increment.at(flat[piece]) for piece in pieces(len(flat), NODES_AT_ONCE)]
+            joined = {name: np.concatenate([part[name] for part in parts]) for name in (parts[0] if parts else ())}
+            self._last = solution.forest, {name: values.reshape(nodes.shape[:2]) for name, values in joined.items()}
+        return solution.incremented({name: share * change for name, change in self._last[1].items()})
+
+
+class Analyser:
+    """For one run, of which `start` is any solution. Every call is collective."""
+
+    def __init__(self, settings: Assimilation, start: Solution, solver: LinearSolver) -> None:
+        self._settings, self._solver, self._observer = settings, solver, Observer(settings, start)
+        domain, atmosphere = start.forest.domain, getattr(start.equations, "background", None)
+        errors = {analysed_field(name): error.build(domain) for name, error in settings.background_error.items()}
+        self.background = BackgroundCovariance(errors, domain, atmosphere.density if atmosphere else np.ones_like)
+
+    def analyse(self, forecast: Solution, reports: Reports) -> tuple[Correction | None, dict[str, Any]]:
+        """The correction, unless no report gives one, and the analysis' entry in the summary."""
+        found = self._observer.linearise(forecast, reports, self.background)
+        by_field = self._settings.method in ("kriging", "cressman")
+        parts = [part for part in (found.levels if by_field else found.information) if len(part)]
+        correction = self.correction(Functionals.join(parts)) if parts else None
+        residuals = found.departures
+        if correction:
+            residuals = reports.value - self._observer.simulate(correction.added_to(forecast), reports)
+        return correction, {
+            "count": int(np.sum(found.fate == Fate.USED)),
+            "rejected": {fate.name.lower(): int(np.sum(found.fate == fate)) for fate in list(Fate)[1:]},
+            "iterations": correction.increment.iterations if correction else None,
+            "chi_square": correction.increment.chi_square if correction else None,
+            "columns": found.columns,
+            "types": _fits(reports, found, residuals),
         }
-        for name, of in groups.items()
-    }
+
+    def correction(self, observed: Functionals) -> Correction:
+        if self._settings.method == "cressman":
+            return Correction(observed, spatial.by_cressman(observed, self.background, self._settings.cressman_radii))
+        method = spatial.by_kriging if self._settings.method == "kriging" else spatial.multivariate
+        return Correction(observed, method(observed, self.background, self._solver))
 
 
-def model_equivalents(solution: Solution, reports: Reports) -> Array:
-    """What the model gives for each report, (n,). Collective."""
-    variables, column = np.unique(reports.variable, return_inverse=True)
-    return solution.sample(reports.points, variables.tolist())[np.arange(len(reports)), column]
+def _fits(reports: Reports, found: Linearisation, residuals: Array) -> dict[str, dict[str, Any]]:
+    fits: dict[str, dict[str, Any]] = {}
+    for kind in TYPES:
+        for variable in dict.fromkeys(reports.variable[reports.type == kind].tolist()):
+            given = (reports.type == kind) & (reports.variable == variable)
+            used = given & (found.fate == Fate.USED)
+            fits.setdefault(kind, {})[variable] = {
+                "count": int(used.sum()),
+                "rejected": int(given.sum() - used.sum()),
+                "o_minus_b": _statistics(found.departures[used]),
+                "o_minus_a": _statistics(residuals[used]),
+            }
+    return fits
 
 
-def _statistics(differences: Array) -> dict[str, float]:
+def _statistics(differences: Array) -> dict[str, float | None]:
+    if not len(differences):
+        return {"mean": None, "rms": None}
     return {"mean": float(differences.mean()), "rms": float(np.sqrt(np.mean(differences**2)))}

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amr import Domain
-from framework.assimilation.analysis import analyse
-from framework.assimilation.report_files import read_report_file, usable_reports
+import numpy as np
+
+from framework.assimilation.analysis import Analyser, Correction
+from framework.assimilation.report_files import read_source, usable_reports
 from framework.assimilation.reports import Reports, Tally
 from framework.assimilation.schedule import Schedule, is_at
-from framework.assimilation.schema import Assimilation, analysed_field
 from framework.assimilation.twin import TwinExperiment
 from framework.context import RunContext
 from framework.flow.driver import Callback
@@ -16,11 +16,10 @@ from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.parallel import on_root
 from framework.spelling import listed
-from solvers.analysis.covariance import Covariance
+from solvers.assimilation.functionals import Functionals
 from solvers.errors import RunError
 from solvers.linear import LinearSolver
-
-SUSPECT_DEPARTURE = 100  # r.m.s. O-B in background errors; a wrong unit or variable is then the likely cause
+from solvers.solution import Solution
 
 
 class AssimilationCycle(Callback):
@@ -29,38 +28,61 @@ class AssimilationCycle(Callback):
     name, activity = "assimilation", "analysis"
 
     def __init__(self, scenario: Scenario, context: RunContext) -> None:
-        settings = scenario.assimilation
-        assert settings is not None
+        assert scenario.assimilation is not None
+        self._settings = settings = scenario.assimilation
         domain = FlowModel(scenario).domain
         self._log = context.log
         self._solver = LinearSolver(context.comm, scenario.linear_solver)
-        self._covariances = background_covariances(settings, domain)
         self._schedule = Schedule(settings, scenario.time.end)
         self._warn_of_schedule()
         self._tally = Tally(context.log)
-        files = on_root(context.comm, lambda: [read_report_file(of.file, domain.dim) for of in settings.observations])
-        self._filed = usable_reports(files, domain, self._covariances, self._schedule, self._tally)
+        files = on_root(context.comm, lambda: [read_source(of, settings, domain) for of in settings.observations])
+        self._filed = usable_reports(files, domain, settings, self._schedule, self._tally)
         self._analysis_of_filed = self._schedule.analysis_for(self._filed.time)
-        self._twin = TwinExperiment(settings.twin, scenario, context) if settings.twin else None
+        self._twin = TwinExperiment(scenario, context) if settings.twin else None
         self._analyses: list[dict[str, Any]] = []
-        self.times = sorted({*self._schedule.times, *(self._twin.snapshot_times if self._twin else [])})
+        self._analyser: Analyser | None = None
+        self._correction: Correction | None = None
+        self._restored: Functionals | None = None  # what a checkpoint kept of the correction
+        self._portions: list[tuple[float, float]] = []  # the times and shares of it that are still to be added
+        adding = [time for start in self._schedule.times for time, _ in self._schedule.portions(start)]
+        self.times = sorted({*adding, *(self._twin.snapshot_times if self._twin else [])})
 
     def __call__(self, simulation: Simulation) -> None:
+        times, forecast, first = self._schedule.times, simulation.solution, len(self._analyses)
+        self._analyser = self._analyser or Analyser(self._settings, forecast, self._solver)
+        try:
+            self._add_due_portions(simulation, self._analyser)
+            while (index := len(self._analyses)) < len(times) and is_at(simulation.time, times[index]):
+                self._analyses.append(self._analyse(simulation.solution, self._analyser, index))
+                self._add_due_portions(simulation, self._analyser)
+        except RunError as error:
+            raise RunError(f"In the analysis at {simulation.time:g} s: {error}") from error
         if self._twin:
-            self._twin.write_snapshots_if_due(simulation.time)
-        times = self._schedule.times
-        while (index := len(self._analyses)) < len(times) and is_at(simulation.time, times[index]):
-            self._analyses.append(self._analyse(simulation, index))
+            errors = self._twin.record(forecast if self._analyses[first:] else None, simulation)
+            for analysis in self._analyses[first:]:
+                analysis["twin"] = errors
 
     def companions(self) -> dict[str, Simulation]:
         return self._twin.companions() if self._twin else {}
 
     def saved(self) -> dict[str, Any]:
-        return {"analyses": self._analyses, "observations": self._tally.summary()}
+        observed = self._correction.observed if self._correction else self._restored
+        return {
+            "analyses": self._analyses,
+            "observations": self._tally.summary(),
+            "portions": self._portions,
+            "observed": None if observed is None else observed.saved(),
+            "twin": self._twin.saved() if self._twin else None,
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._analyses = saved["analyses"]
+        self._analyses, self._portions = saved["analyses"], saved["portions"]
         self._tally.restore(saved["observations"])
+        self._restored = Functionals.restored(saved["observed"]) if saved["observed"] else None
+        self.times = sorted({*self.times, *(time for time, _ in self._portions)})
+        if self._twin:
+            self._twin.restore(saved["twin"])
 
     def summary(self, simulation: Simulation) -> dict[str, Any]:
         summary: dict[str, Any] = {
@@ -72,50 +94,47 @@ class AssimilationCycle(Callback):
             summary["twin"] = self._twin.scores(simulation.solution)
         return summary
 
-    def _analyse(self, simulation: Simulation, index: int) -> dict[str, Any]:
+    def _analyse(self, forecast: Solution, analyser: Analyser, index: int) -> dict[str, Any]:
         time = self._schedule.times[index]
         sources = [self._filed.select(self._analysis_of_filed == index)]
         if self._twin:
-            sources += self._twin.observe(time, self._tally)
-        reports = Reports.join(sources, simulation.solution.forest.domain.dim)
-        self._tally.used += len(reports)
-        fields: dict[str, dict[str, Any]] = {}
-        if len(reports):
-            try:
-                analysed, fields = analyse(simulation.solution, reports, self._covariances, self._solver)
-                self._log_fields(time, fields)
-                simulation.correct(analysed)
-            except RunError as error:
-                raise RunError(f"In the analysis at {time:g} s: {error}") from error
-        else:
-            self._log.info(f"Analysis at {time:g} s: no reports.")
-        return {"time": time, "count": len(reports), "fields": fields}
+            sources.append(self._twin.observe(time, self._tally))
+        reports = Reports.join(sources, forecast.forest.domain.dim)
+        withheld = np.isin(reports.type, self._settings.withhold)
+        self._correction, record = analyser.analyse(forecast, reports.select(~withheld))
+        self._portions = self._schedule.portions(time) if self._correction else []
+        self._tally.used += record["count"]
+        self._tally.rejected.update(record["rejected"], withheld=int(withheld.sum()))
+        self._log_analysis(time, record)
+        return {"time": time, **record}
 
-    def _log_fields(self, time: float, fields: dict[str, dict[str, Any]]) -> None:
-        fits = [
-            f"{name} {of['o_minus_b']['rms']:.2g} to {of['o_minus_a']['rms']:.2g} ({of['count']})"
-            for name, of in fields.items()
-        ]
-        self._log.info(f"Analysis at {time:g} s, misfit (reports): {', '.join(fits)}.")
-        for name, of in fields.items():
-            if (departure := of["o_minus_b"]["rms"]) > SUSPECT_DEPARTURE * self._covariances[name].sigma:
-                self._log.warning(
-                    f"At {time:g} s the reports of {name} differ from the forecast by {departure:.3g}, over "
-                    f"{SUSPECT_DEPARTURE} times its stated error. Check their variable and that they are in SI units."
-                )
+    def _add_due_portions(self, simulation: Simulation, analyser: Analyser) -> None:
+        if self._restored is not None:
+            self._correction, self._restored = analyser.correction(self._restored), None
+        while self._correction and self._portions and is_at(simulation.time, self._portions[0][0]):
+            simulation.correct(self._correction.added_to(simulation.solution, self._portions.pop(0)[1]))
+        if not self._portions:
+            self._correction = None
+
+    def _log_analysis(self, time: float, record: dict[str, Any]) -> None:
+        line = f"Analysis at {time:g} s: {record['count']} reports used, {sum(record['rejected'].values())} rejected"
+        if record["chi_square"] is not None:
+            line += f"; chi-square {record['chi_square']:.2g} per report, {record['iterations']} iterations"
+        self._log.info(f"{line}.")
+        for kind, fits in record["types"].items():
+            for name, fit in fits.items():
+                if fit["count"]:
+                    misfits = f"O-B {fit['o_minus_b']['rms']:.3g}, O-A {fit['o_minus_a']['rms']:.3g}"
+                    self._log.debug(f"{kind}, {name}: {misfits}, {fit['count']} used, {fit['rejected']} rejected")
+                if fit["rejected"] > fit["count"]:
+                    self._log.warning(
+                        f"At {time:g} s quality control left out {fit['rejected']} of {fit['rejected'] + fit['count']} "
+                        f"reports of {name} from {kind}. Check that they are in SI units, and that their errors and "
+                        "background_error are not too small; or loosen assimilation.quality_control."
+                    )
 
     def _warn_of_schedule(self) -> None:
         if late := self._schedule.after_end:
             self._log.warning(f"The run ends before the analyses at {listed(f'{time:g}' for time in late)} s.")
         elif not self._schedule.times:
             self._log.warning("The run ends before its first analysis.")
-
-
-def background_covariances(settings: Assimilation, domain: Domain) -> dict[str, Covariance]:
-    """By the field that each corrects."""
-    sides = zip(domain.lower, domain.upper, domain.periodic, strict=True)
-    periods = [upper - lower if periodic else None for lower, upper, periodic in sides]
-    return {
-        analysed_field(name): Covariance(error.model, error.sigma, error.lengths(domain.dim), periods)
-        for name, error in settings.background_error.items()
-    }

@@ -1,4 +1,4 @@
-"""Point reports, and the tally of those that are left out."""
+"""Reports of every type, and the tally of those that are left out."""
 
 import logging
 from collections import Counter
@@ -16,10 +16,14 @@ REASONS = {
     "missing": "an entry is blank or not a finite number",
     "fill_value": "an entry is a fill value such as -9999",
     "non_positive_error": "the error is not positive",
-    "no_background_error": "the variable has no entry under assimilation.background_error",
+    "no_background_error": "the variable is no channel, and bears on no field under assimilation.background_error",
     "outside_domain": "the place is outside the domain",
     "no_analysis_near": "no analysis is within assimilation.window of the time",
     "duplicate": "an earlier report is the same in every column",
+    "withheld": "the type is listed under assimilation.withhold",
+    "large_departure": "it is too far from the forecast",
+    "not_converged": "its column's 1DVAR did not converge",
+    "poor_fit": "its column's 1DVAR ended at too high a cost",
 }
 
 
@@ -32,6 +36,7 @@ class Reports:
     variable: npt.NDArray[np.str_]
     value: Array
     error: Array  # standard deviation
+    type: npt.NDArray[np.str_]
 
     def __len__(self) -> int:
         return len(self.time)
@@ -40,8 +45,14 @@ class Reports:
         return type(self)(*(getattr(self, column.name)[which] for column in fields(self)))
 
     @classmethod
+    def alike(cls, time: float, points: Array, variable: str, value: Array, error: float, kind: str) -> Self:
+        """Reports that differ only in place and value."""
+        times, variables, errors, kinds = (np.full(len(points), same) for same in (time, variable, error, kind))
+        return cls(times, points, variables, value, errors, kinds)
+
+    @classmethod
     def join(cls, parts: Sequence[Self], dim: int) -> Self:
-        none = cls(np.empty(0), np.empty((0, dim)), np.empty(0, str), np.empty(0), np.empty(0))
+        none = cls.alike(0.0, np.empty((0, dim)), "", np.empty(0), 0.0, "")
         return cls(*(np.concatenate([getattr(part, column.name) for part in (none, *parts)]) for column in fields(cls)))
 
 

@@ -12,11 +12,16 @@ NO_ANALYSIS = -1
 class Schedule:
     def __init__(self, settings: Assimilation, end: float) -> None:
         planned = np.unique(multiples(settings.every, end) if settings.every else settings.times or [])
-        self._planned = planned
+        self._planned, self._gradual = planned, settings.gradual
         self.times: list[float] = planned[planned <= end].tolist()
         self.after_end: list[float] = planned[planned > end].tolist()
         spacing = settings.every or min(np.diff(planned) if len(planned) > 1 else planned, default=0.0)
         self.window = spacing / 2 if settings.window is None else settings.window
+
+    def portions(self, start: float) -> list[tuple[float, float]]:
+        """The times and shares in which the increment of the analysis at `start` is added."""
+        over, count = (self._gradual.over, self._gradual.portions) if self._gradual else (0.0, 1)
+        return [(start + over * index / count, 1 / count) for index in range(count)]
 
     def analysis_for(self, times: Array) -> Indices:
         """For each report time the index of the nearest analysis, the later one in a tie, or NO_ANALYSIS."""

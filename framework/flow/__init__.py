@@ -10,4 +10,7 @@ OUTPUTS = (
     *(f"checkpoints/{name}" for name in ("checkpoint_*[0-9].h5", ".*.partial")),
     "series.csv",
     "probes.csv",
+    "errors.csv",
+    "observations.csv",
+    *(f"pictures/{name}.png" for name in ("errors", "satellite")),
 )

@@ -31,12 +31,11 @@ class Snapshots(Callback):
         )
 
 
-class _Table(Callback):
+class GrowingTable:
     """Rows that go to a CSV file as they come, so that they can be watched and outlive a failure."""
 
-    def __init__(self, scenario: Scenario, context: RunContext) -> None:
-        self.times = start_to_end(scenario.output.series_every or scenario.output.every, scenario.time.end)
-        self._path, self._comm = context.directory / f"{self.name}.csv", context.comm
+    def __init__(self, name: str, context: RunContext) -> None:
+        self.name, self._path, self._comm = name, context.directory / f"{name}.csv", context.comm
         self.columns: dict[str, list[Any]] = {}
 
     def saved(self) -> dict[str, list[Any]]:
@@ -60,6 +59,12 @@ class _Table(Callback):
         on_root(self._comm, append)
         for name, values in columns.items():
             self.columns.setdefault(name, []).extend(values)
+
+
+class _Table(GrowingTable, Callback):
+    def __init__(self, scenario: Scenario, context: RunContext) -> None:
+        super().__init__(self.name, context)
+        self.times = start_to_end(scenario.output.series_every or scenario.output.every, scenario.time.end)
 
 
 class TimeSeries(_Table):

@@ -3,7 +3,8 @@ from typing import get_args
 import pytest
 from pydantic import ValidationError
 
-from framework.assimilation.schema import Assimilation, BackgroundError
+from framework.assimilation.error_keys import BackgroundError
+from framework.assimilation.schema import Assimilation
 from framework.scenario.base import KeyProblem
 from solvers.analysis.correlations import CORRELATIONS
 
@@ -25,7 +26,7 @@ def test_every_covariance_model_can_be_named():
 def test_a_3d_network_is_the_product_of_its_ranges_and_one_length_serves_all_axes():
     settings = checked(3, {"y": {"start": 7, "stop": 7, "step": 1}})
     expected = [[x, 7, z] for x in (0, 5, 10) for z in (0, 5, 10)]
-    assert settings.twin.networks[0].positions(3).tolist() == expected
+    assert settings.twin.networks[0].positions(3, 10).tolist() == expected
     assert settings.background_error["w"].lengths(3) == [1000] * 3
 
 
@@ -45,6 +46,19 @@ def test_a_3d_network_is_the_product_of_its_ranges_and_one_length_serves_all_axe
         ({"network": {"points": [[1, 1]]}}, "cannot go with points"),
         ({"network": {"x": None, "z": None, "points": [[1]]}}, "needs 2 coordinates"),
         ({"network": {"x": {"start": 20, "stop": 30, "step": 5}}}, "no station inside"),
+        ({"background_error": {"w": ERROR, "wind": ERROR}}, "same field as w"),
+        ({"background_error": {"wind": ERROR | {"model": "exponential"}}}, "too rough"),
+        ({"background_error": {"w": ERROR | {"sigma": "1 - z / 5"}}}, "positive at every height"),
+        ({"background_error": {"w": ERROR | {"sigma": 0}}}, "positive at every height"),
+        ({"background_error": {"w": ERROR | {"correlated_with": {"theta": 0.5}}}}, "must be another field"),
+        ({"background_error": {"u": ERROR, "w": ERROR | {"correlated_with": {"u": 1.1}}}}, "more than 1"),
+        ({"gradual": {"over": 2}}, "must not exceed the time between"),
+        ({"network": {"type": "occultations"}}, "not what occultations observe"),
+        ({"network": {"type": "occultations", "errors": {"refractivity": 1}}}, "no entry under"),
+        ({"network": {"type": "radiances"}}, "a radiance has no z"),
+        ({"network": {"type": "radiances", "z": None}}, "needs channels"),
+        ({"satellite": {"channels": {"visible": {}}}}, "needs equations.moist"),
+        ({"satellite": {"channels": {"window": {"band": [10, 12]}}}}, "less than or equal to 0.1"),
     ],
 )
 def test_mistakes_are_explained(keys, message):

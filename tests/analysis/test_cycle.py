@@ -76,14 +76,14 @@ def test_one_report_adds_the_textbook_increment_and_keeps_the_pressure(tmp_path,
     shape = sum(np.exp(-(((x - centre) / 100) ** 2 + ((z - 400) / 150) ** 2) / 2) for centre in (950, -50))
     assert after.field("theta") - 300 == pytest.approx(0.5 * 0.8 * shape, abs=1e-11)
     assert after.field("pressure") == pytest.approx(before.field("pressure"), rel=1e-14)
-    fit = summary["analyses"][0]["fields"]["theta"]
+    fit = summary["analyses"][0]["types"]["stations"][report.split(",")[0]]
     assert (fit["o_minus_b"]["mean"], fit["o_minus_a"]["mean"]) == pytest.approx((0.5, 0.1), abs=2e-3)
 
 
 def test_an_analysis_without_reports_changes_nothing(tmp_path):
     before, after, summary = first_analysis(tmp_path, assimilation=from_file(tmp_path, "0,1,1,w,,1\n", times=[0]))
     assert np.array_equal(before.state, after.state)
-    assert summary["analyses"] == [{"time": 0, "count": 0, "fields": {}}]
+    assert [(of["time"], of["count"], of["types"]) for of in summary["analyses"]] == [(0, 0, {})]
     assert [summary["observations"][key] for key in ("read", "used", "rejected")] == [1, 0, 1]
 
 
@@ -98,7 +98,7 @@ def test_the_twin_error_is_a_volume_mean_across_unlike_meshes(tmp_path):
 
 def test_twin_noise_has_the_stated_size_and_follows_the_seed(tmp_path):
     summaries = [first_analysis(tmp_path, assimilation=twin({}, 0.3, seed, times=[0]))[2] for seed in (1, 1, 2)]
-    sizes = [summary["analyses"][0]["fields"]["theta"]["o_minus_b"]["rms"] for summary in summaries]
+    sizes = [summary["analyses"][0]["types"]["stations"]["theta"]["o_minus_b"]["rms"] for summary in summaries]
     assert sizes[0] == sizes[1] != sizes[2]
     assert sizes == pytest.approx([0.3] * 3, rel=0.2)
 

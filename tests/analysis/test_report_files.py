@@ -4,14 +4,21 @@ import numpy as np
 import pytest
 
 from amr import Domain
-from framework.assimilation.report_files import read_report_file, usable_reports
+from framework.assimilation.report_files import read_source, usable_reports
 from framework.assimilation.reports import Tally
 from framework.assimilation.schedule import Schedule
 from framework.assimilation.schema import Assimilation
+from framework.assimilation.source_keys import ObservationFile
 from solvers.errors import InputError
 
 DOMAIN = Domain((0, 0), (1000, 1000), (2, 2), (True, False))
 HEADER = "time,x,z,variable,value,error\n"
+SETTINGS = Assimilation(
+    every=30,
+    background_error=dict.fromkeys(["w", "theta", "pressure", "total_water"], {"sigma": 1, "length": 1}),
+    satellite={"channels": {"visible": {}, "window": {"band": ["10 um", "12 um"]}}},
+    twin={"truth": {}},
+)
 
 
 def schedule(end=100, **keys):
@@ -24,9 +31,9 @@ def screen(tmp_path, *texts):
     for number, text in enumerate(texts):
         path = tmp_path / f"reports{number}.csv"
         path.write_text(text)
-        files.append(read_report_file(path, 2))
+        files.append(read_source(ObservationFile(file=path), SETTINGS, DOMAIN))
     tally = Tally(logging.getLogger("test"))
-    return usable_reports(files, DOMAIN, ["w", "theta", "pressure"], schedule(every=30), tally), dict(tally.rejected)
+    return usable_reports(files, DOMAIN, SETTINGS, schedule(every=30), tally), dict(tally.rejected)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +79,37 @@ def test_values_and_errors_take_units_from_a_column(tmp_path):
     assert reports.error == pytest.approx([1, 1, 100, 1])
     with pytest.raises(InputError, match="line 2, the value of w"):
         screen(tmp_path, "time,x,z,variable,value (K),error\n30,1,2,w,1,1\n")
+
+
+def test_each_type_is_told_by_its_variable_and_a_radiance_needs_no_height(tmp_path):
+    rows = [
+        "30,1,2,vapour,12,0.5,g/kg,Sounding",
+        "30,1,2,vapour,0.01,1e-3,,",
+        "30,1,2,Refractivity,320,2,N-units,",
+        "30,1,,window,-3,1,degC,",
+        "30,1,,visible,40,2,%,",
+    ]
+    reports, rejected = screen(tmp_path, "\n".join([f"{HEADER.strip()},unit,type", *rows]))
+    assert reports.type.tolist() == ["soundings", "stations", "occultations", "radiances", "radiances"]
+    assert reports.value == pytest.approx([0.012, 0.01, 320, 270.15, 0.4])
+    assert reports.error == pytest.approx([5e-4, 1e-3, 2, 1, 0.02])
+    assert len(screen(tmp_path, "time,x,variable,value,error\n30,1,window,270,1\n")[0]) == 1 and not rejected
+
+
+def test_a_radiosonde_file_gives_its_levels_within_the_domain(tmp_path):
+    path = tmp_path / "ascent.csv"
+    levels = "1000,100,20,10\n950,540,17,\n900,1000,14,8\n850,1480,11,6\n"
+    path.write_text(f"pressure (hPa),height (m),temperature (degC),specific humidity (g/kg)\n{levels}")
+    launch = {"place": [300], "time": "1 min", "errors": {"temperature": 0.3, "vapour": 5e-4, "u": 1}}
+    reports = read_source(ObservationFile(file=path, launch=launch), SETTINGS, DOMAIN).reports
+    assert reports.points.tolist() == [[300, z] for z in (0, 440, 900, 0, 900)]
+    assert reports.value == pytest.approx([293.15, 290.15, 287.15, 0.010, 0.008])
+    assert (set(reports.time), set(reports.type)) == ({60}, {"soundings"})
+
+
+def test_a_file_of_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match="newer format"):
+        screen(tmp_path, f"# Adercast observations in format_version 2\n{HEADER}")
 
 
 def test_a_missing_column_is_named(tmp_path):

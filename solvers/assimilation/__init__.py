@@ -1,0 +1,1 @@
+"""The numerics of the assimilation cycle: observation operators, column retrievals and the spatial step."""

@@ -1,0 +1,81 @@
+"""Air at some points as a function of what an analysis changes: theta and total water, at a fixed pressure."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.constants import MOLAR_MASS_RATIO, VAPOUR_GAS_CONSTANT
+from solvers.equations.water import latent_heat, saturation_density
+
+THETA, WATER = "theta", "total_water"
+SAMPLED = (THETA, "temperature", "pressure", "density", WATER)
+ROUNDING = 2e-5  # kg/kg to each side of saturation; Gauss-Newton does not converge on a kink
+TEMPERATURES = (120.0, 360.0)  # K; a trial state may be anything
+
+
+class Linearised(NamedTuple):
+    """A quantity and its derivatives."""
+
+    value: Array
+    by_theta: Array
+    by_water: Array
+
+
+@dataclass(frozen=True)
+class Air:
+    """Arrays of one shape, in SI units. `density` only weighs layers, and stays as it is."""
+
+    theta: Array
+    water: Array
+    pressure: Array
+    exner: Array
+    density: Array
+
+    @classmethod
+    def from_samples(cls, samples: Array) -> Self:
+        """From (..., fields) in the order of SAMPLED. Dry air lacks the last."""
+        theta, temperature, pressure, density, *water = np.moveaxis(samples, -1, 0)
+        return cls(theta, water[0] if water else np.zeros(theta.shape), pressure, temperature / theta, density)
+
+    def __getitem__(self, rows: Array | slice) -> Self:
+        return type(self)(*(part[rows] for part in (self.theta, self.water, self.pressure, self.exner, self.density)))
+
+    def changed(self, changes: dict[str, Array]) -> Self:
+        return replace(self, theta=self.theta + changes.get(THETA, 0), water=self.water + changes.get(WATER, 0))
+
+    def without_cloud(self) -> Self:
+        return replace(self, water=self.vapour.value - np.minimum(self.cloud.value, ROUNDING))
+
+    @cached_property
+    def temperature(self) -> Linearised:
+        return Linearised(np.clip(self.theta * self.exner, *TEMPERATURES), self.exner, np.zeros(self.theta.shape))
+
+    @cached_property
+    def saturation(self) -> Linearised:
+        """The vapour that saturated air holds, in kg/kg."""
+        temperature = self.temperature.value
+        pressure = np.minimum(saturation_density(temperature) * VAPOUR_GAS_CONSTANT * temperature, self.pressure / 2)
+        ratio = MOLAR_MASS_RATIO * pressure / (self.pressure - pressure)
+        rate = latent_heat(temperature) / (VAPOUR_GAS_CONSTANT * temperature**2) / (1 - pressure / self.pressure)
+        value = ratio * (1 - self.water)
+        return Linearised(value, value * rate * self.exner, -ratio)
+
+    @cached_property
+    def excess(self) -> Linearised:
+        """Water beyond saturation; negative in clear air."""
+        value, by_theta, by_water = self.saturation
+        return Linearised(self.water - value, -by_theta, 1 - by_water)
+
+    @cached_property
+    def cloud(self) -> Linearised:
+        excess, by_theta, by_water = self.excess
+        slope = np.clip((excess + ROUNDING) / (2 * ROUNDING), 0, 1) * (self.water > 0)
+        return Linearised(np.where(slope < 1, ROUNDING * slope**2, excess), slope * by_theta, slope * by_water)
+
+    @cached_property
+    def vapour(self) -> Linearised:
+        cloud, by_theta, by_water = self.cloud
+        return Linearised(np.maximum(self.water - cloud, 0), -by_theta, (self.water >= 0) - by_water)

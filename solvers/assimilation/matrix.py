@@ -1,0 +1,77 @@
+"""HBHᵀ + R for observations that weigh many points, as the linear solvers take it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+from scipy import sparse
+
+from solvers.analysis.covariance import Covariance
+from solvers.arrays import Array, Indices
+from solvers.linear.matrix import owned_rows, pieces
+
+MOST_KEPT = 3000  # rows of a matrix that every rank keeps whole, which spares the preconditioner its own sums
+ENTRIES_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class SourceWeights:
+    """How n observations weigh one source: `weights` (n, P) on its values at `points` (P, dim)."""
+
+    covariance: Covariance
+    points: Array
+    weights: sparse.csr_array
+
+    @cached_property
+    def sites(self) -> Array:
+        return self.covariance.sites(self.points)
+
+    def of_rows(self, rows: Indices) -> tuple[Array, sparse.csr_array]:
+        """The sites that some rows weigh, and the weights on those."""
+        some = self.weights[rows]
+        used, place = np.unique(some.indices, return_inverse=True)
+        return self.sites[used], sparse.csr_array((some.data, place, some.indptr), (len(rows), len(used)))
+
+
+class FunctionalMatrix:
+    """R is the identity. Making one is collective."""
+
+    support = None
+
+    def __init__(self, sources: Sequence[SourceWeights], comm: MPI.Comm) -> None:
+        self._sources = sources
+        size, first = sources[0].weights.shape[0], sources[0].covariance
+        moments = sum(abs(of.weights) @ np.column_stack([of.points, np.ones(len(of.points))]) for of in sources)
+        self.coordinates = first.coordinates(first.sites(moments[:, :-1] / moments[:, -1:]))  # type: ignore[index]
+        self._whole: Array | None = None
+        if size <= MOST_KEPT:
+            self._whole = np.concatenate(comm.allgather(self._entries(owned_rows(size, comm), np.arange(size))))
+
+    def block(self, rows: Indices, columns: Indices) -> Array:
+        if self._whole is not None:
+            return self._whole[rows[..., :, None], columns[..., None, :]]
+        if rows.ndim == 1:
+            return self._entries(rows, columns)
+        return np.array([self.block(*pair) for pair in zip(rows, columns, strict=True)])
+
+    def product(self, rows: Indices, vector: Array) -> Array:
+        total = vector[rows]
+        for source in self._sources:
+            sites, weights = source.of_rows(rows)
+            total = total + weights @ source.covariance.product(sites, source.sites, vector @ source.weights)
+        return total
+
+    def _entries(self, rows: Indices, columns: Indices) -> Array:
+        entries = (rows[:, None] == columns).astype(float)
+        for source in self._sources:
+            (left, of_rows), (right, of_columns) = source.of_rows(rows), source.of_rows(columns)
+            seeing, of_columns = np.flatnonzero(np.diff(of_rows.indptr)), of_columns.tocsc()
+            of_rows = of_rows[seeing]
+            for piece in pieces(len(right) if len(left) else 0, ENTRIES_AT_ONCE // max(len(left), 1)):
+                part = of_columns[:, piece].tocsr()
+                seen = np.flatnonzero(np.diff(part.indptr))
+                products = of_rows @ source.covariance.between(left, right[piece])
+                entries[np.ix_(seeing, seen)] += products @ part[seen].T
+        return entries

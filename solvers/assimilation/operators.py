@@ -1,0 +1,45 @@
+"""What instruments see of the air. Each operator gives its values with their derivatives by theta and total water."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.assimilation.air import Air, Linearised
+from solvers.occultation.gas import Gas
+
+# From air (k, L), from the ground up, to values (k, m) with derivatives (k, m, L).
+ColumnOperator = Callable[[Air], Linearised]
+
+DIAGNOSED = ("temperature", "vapour", "cloud_water")
+CLEARLY = 2.0  # standard deviations
+
+
+def refractivity(air: Air) -> Linearised:
+    """N at each level of a column. Droplets do not refract."""
+    temperature, vapour = air.temperature, air.vapour
+    local = Gas().refractivity(air.pressure, temperature.value, vapour.value)
+    by_theta = local.by_temperature * temperature.by_theta + local.by_humidity * vapour.by_theta
+    levels = np.eye(air.theta.shape[-1])
+    return Linearised(
+        local.value, by_theta[..., None] * levels, (local.by_humidity * vapour.by_water)[..., None] * levels
+    )
+
+
+def at_points(variable: str, air: Air, observed: Array, errors: Array, theta_error: Array) -> Linearised:
+    """One of DIAGNOSED, (n,), on the side of saturation that each report shows, extended to the forecast's `air`.
+
+    Vapour in cloud tells the temperature and not the water. But a report that is clearly too dry for the forecast's
+    cloud means that there is none, and must dry the air instead of cooling it.
+    """
+    if variable == "temperature":
+        return air.temperature
+    cloudy, zero = air.excess.value > 0, np.zeros(len(observed))
+    if variable == "vapour":
+        doubt = CLEARLY * np.hypot(errors, air.saturation.by_theta * theta_error)
+        cloudy &= observed > air.saturation.value - doubt
+        branches = air.saturation, Linearised(air.water, zero, zero + 1)
+    else:
+        cloudy |= observed > CLEARLY * errors
+        branches = air.excess, Linearised(zero, zero, zero)
+    return Linearised(*np.where(cloudy, *branches))
