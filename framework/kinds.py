@@ -1,8 +1,8 @@
 """The kinds of scenario. Each is a package that is imported only when a scenario asks for it.
 
 A kind's package offers `schema.Scenario`, `run.run(scenario, context) -> dict` (its own keys of the summary, the same
-on all ranks) and `run.plot(directory) -> list[Path]`. Its `OUTPUTS` are glob patterns of the files that its runs
-write, which are all that --overwrite removes.
+on all ranks), `run.plot(directory) -> list[Path]` and `estimate.estimate(scenario, context, ranks) -> Estimate`. Its
+`OUTPUTS` are glob patterns of the files that its runs write, which are all that --overwrite removes.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from framework.check import Estimate
     from framework.context import RunContext
     from framework.scenario.base import BaseScenario
 
@@ -30,6 +31,10 @@ def model_for(kind: str) -> type[BaseScenario]:
 
 def runner_for(kind: str) -> Callable[[Any, RunContext], dict[str, Any]]:
     return import_module(f"{KINDS[kind]}.run").run
+
+
+def estimator_for(kind: str) -> Callable[[Any, RunContext, int], Estimate]:
+    return import_module(f"{KINDS[kind]}.estimate").estimate
 
 
 def plotter_for(kind: str) -> Callable[[Path], list[Path]]:

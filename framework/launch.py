@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import time
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,14 @@ INSTALL_MPI = (
 def use_one_thread() -> None:
     """Keep BLAS to one thread, since the ranks fill the cores. Acts on libraries that load later."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def limit_threads() -> AbstractContextManager[object]:
+    """One BLAS thread within a block, in a caller's process, whose own settings must come back."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, and only a loaded one can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
 
 
 def _has_more_ranks_than_cores() -> bool:

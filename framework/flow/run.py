@@ -1,5 +1,6 @@
 """Run a flow scenario."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -14,8 +15,8 @@ from framework.flow.summary import summarise
 from framework.parallel import on_root
 
 
-def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
-    callbacks = _callbacks(scenario, context)
+def run(scenario: Scenario, context: RunContext, extra_callbacks: Sequence[Callback] = ()) -> dict[str, Any]:
+    callbacks = [*_callbacks(scenario, context), *extra_callbacks]
     simulation = Simulation(scenario, context.comm, context.timed)
     driver = Driver(simulation, callbacks)
     checkpointer = Checkpointer(driver, context)

@@ -3,12 +3,12 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from framework import gallery
 from framework.readers.text import read_text
 from framework.scenario.base import BaseScenario, OverrideMap
 from framework.scenario.document import MAX_DEPTH, Items, KeyPath, Map, Text, from_python, merged, origin_of, without
@@ -23,7 +23,7 @@ MAX_FILE_BYTES = 8 * 2**20
 MAX_EXTENDS = 32
 
 # These describe the parent's own run, and would be untrue of a changed one.
-_NOT_INHERITED = ("description", "expect", "verify")
+NOT_INHERITED = ("description", "expect", "verify")
 
 
 def load_scenario(
@@ -111,7 +111,7 @@ def _with_parents(document: Mapping[str, Any], name: str, chain: tuple[Path, ...
         raise InputError(f"{where}: a cycle: {' extends '.join(file.name for file in (*chain, parent))}")
     if len(chain) >= MAX_EXTENDS:
         raise InputError(f"{where}: a chain of more than {MAX_EXTENDS} files")
-    return merged(without(_read(parent, chain), _NOT_INHERITED), without(document, ["extends"]))
+    return merged(without(_read(parent, chain), NOT_INHERITED), without(document, ["extends"]))
 
 
 def _find_parent(name: Any, where: str, chain: tuple[Path, ...]) -> Path:
@@ -119,18 +119,14 @@ def _find_parent(name: Any, where: str, chain: tuple[Path, ...]) -> Path:
         raise InputError(f"{where}: expected the name of one file or gallery scenario")
     directory = name.directory if isinstance(name, Text) else Path.cwd()
     path = directory / os.path.expanduser(name)
-    gallery = {
-        Path(entry.name).stem: Path(str(entry))
-        for entry in resources.files("scenarios").iterdir()
-        if entry.name.endswith(".yaml")
-    }
+    installed = gallery.names()
     stem = str(name).removesuffix(".yaml")
     # A file may extend the gallery scenario after which it is named.
-    if os.path.isfile(path) and not (stem in gallery and (path.resolve(),) == chain[-1:]):
+    if os.path.isfile(path) and not (stem in installed and (path.resolve(),) == chain[-1:]):
         return path
-    if stem in gallery:
-        return gallery[stem]
-    known = [*gallery, *(file.name for file in directory.glob("*.y*ml"))]
+    if stem in installed:
+        return gallery.path_of(stem)
+    known = [*installed, *(file.name for file in directory.glob("*.y*ml"))]
     raise InputError(f"{where}: {quoted(name)} is neither a file nor a gallery scenario. {suggestion(name, known)}")
 
 

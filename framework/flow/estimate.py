@@ -1,0 +1,153 @@
+"""What a flow run will cost, from its initial state on a small sample mesh. Nothing is compiled."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+import amr
+from framework.check import Estimate, as_duration, rounded
+from framework.context import RunContext
+from framework.flow.model import FlowModel
+from framework.flow.schema import Scenario
+from framework.scenario.loading import with_overrides
+from solvers.errors import InputError
+from solvers.solution import Solution
+from solvers.stepping.diagnosis import describe_unphysical
+
+SAMPLE_NODES = 2**16
+LEAST_REFINED_SHARE = 0.05  # a flow that starts smooth will grow features
+# Fitted to the gallery; docs/tutorial.md says how well. Time is per node, variable, axis and order in time.
+NANOSECONDS = 2.2
+STATE_COPIES = 7  # held at once: the state, its faces, and what a regrid or a snapshot takes
+
+
+@dataclass(frozen=True)
+class _Cost:
+    cells: float
+    most_cells: float
+    nodes: float
+    steps: float
+    bytes: float
+    seconds: float
+
+
+def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
+    main = _cost(scenario)
+    companions, studies = _companions(scenario, context), _studies(scenario)
+    seconds = sum(cost.seconds / min(ranks, cost.cells) for cost in (main, *companions, *studies))
+    held = sum(cost.bytes for cost in (main, *companions)) + max((cost.bytes for cost in studies), default=0)
+    adaptive = scenario.amr.levels > 0
+    sizes = {
+        "cells": f"about {rounded(main.cells)}" if adaptive else f"{main.cells:,.0f}",
+        "nodes": f"about {rounded(main.nodes)}" if adaptive else f"{main.nodes:,.0f}",
+        "steps": f"about {rounded(main.steps)}",
+    }
+    assumptions = [
+        "Waves and diffusion stay as fast as in the initial state.",
+        f"A node's step takes {rounded(_nanoseconds(FlowModel(scenario)))} ns, as on a server core with AVX-512.",
+    ]
+    if adaptive and scenario.amr.indicator:
+        longest = as_duration(seconds * main.most_cells / main.cells)
+        assumptions.append(
+            f"The refined share stays as at the start. Refined everywhere: {main.most_cells:,.0f} cells and {longest}."
+        )
+    if others := len(companions) + len(studies):
+        assumptions.append(f"Memory and time include {others} more runs, of the twin or the convergence studies.")
+    if scenario.assimilation:
+        assumptions.append("The analyses cost little beside the steps.")
+    if ranks > main.cells:
+        context.log.warning("There are more ranks than cells, so some will be idle.")
+    return Estimate(sizes, held / min(ranks, main.cells), seconds, assumptions)
+
+
+def _companions(scenario: Scenario, context: RunContext) -> list[_Cost]:
+    """A twin's true and free run. Also reads the files of reports."""
+    if scenario.assimilation is None:
+        return []
+    from framework.assimilation.cycle import AssimilationCycle
+
+    twin, without_twin = scenario.assimilation.twin, scenario.assimilation.model_copy(update={"twin": None})
+    AssimilationCycle(scenario.model_copy(update={"assimilation": without_twin}), context)
+    return [_cost(with_overrides(scenario, twin.truth, drop=["assimilation"])), _cost(scenario)] if twin else []
+
+
+def _studies(scenario: Scenario) -> list[_Cost]:
+    costs = []
+    for study in scenario.convergence.values():
+        changed = with_overrides(scenario, study.changes, drop=["convergence", "assimilation"])
+        model = FlowModel(changed)
+        sample = _sample(model)
+        costs += [_cost_from(sample, model, changed, times) for times in study.refinements]
+    return costs
+
+
+def _cost(scenario: Scenario) -> _Cost:
+    model = FlowModel(scenario)
+    return _cost_from(_sample(model), model, scenario, 1)
+
+
+def _cost_from(sample: Solution, model: FlowModel, scenario: Scenario, times: int) -> _Cost:
+    """On a mesh with `times` as many cells along each axis."""
+    domain, scheme = replace(model.domain, cells=tuple(times * n for n in model.domain.cells)), model.scheme
+    shares = _refined_shares(sample, model, domain)
+    children, coarse = domain.factor**domain.dim, float(math.prod(domain.cells))
+    cells = coarse * (1 + (children - 1) * sum(share * children**level for level, share in enumerate(shares)))
+    rate = _rate(sample, model, domain.cell_size(np.count_nonzero(shares)))
+    steps = math.ceil(scenario.time.end * rate / (scenario.scheme.cfl or scheme.default_cfl))
+    nodes = cells * scheme.basis.size**domain.dim
+    size = 8 * STATE_COPIES * len(model.equations.variables) * nodes
+    return _Cost(
+        cells, coarse * children**domain.levels, nodes, steps, size, 1e-9 * _nanoseconds(model) * nodes * steps
+    )
+
+
+def _nanoseconds(model: FlowModel) -> float:
+    return NANOSECONDS * len(model.equations.variables) * model.domain.dim * model.scheme.time_order
+
+
+def _sample(model: FlowModel) -> Solution:
+    """The initial state on a uniform mesh: the coarsest one if that is small, or else a coarser one."""
+    cells, most = list(model.domain.cells), max(1, SAMPLE_NODES // model.scheme.basis.size**model.domain.dim)
+    while math.prod(cells) > most:
+        cells[cells.index(max(cells))] = max(cells) * 3 // 4
+    domain = replace(model.domain, cells=tuple(cells))
+    return model.initial_solution(amr.Forest.uniform(domain, MPI.COMM_SELF))
+
+
+def _rate(sample: Solution, model: FlowModel, size: np.ndarray) -> float:
+    """One over the longest stable step on cells of that `size` (dim,), by the formula of `StepLimits`."""
+    equations, limits = model.equations, model.scheme.limits
+    q = equations.symbols()
+    rate = sum(
+        equations.wave_speed(q, axis) / (limits.wave * h) + equations.diffusivity(q) / (limits.diffusion * h**2)
+        for axis, h in enumerate(size.tolist())
+    )
+    with np.errstate(all="ignore"):
+        values = sample.evaluate([rate, *equations.positive(q).values()])
+        if not (np.isfinite(sample.state).all() and np.isfinite(values).all() and (values[..., 1:] > 0).all()):
+            fault = describe_unphysical(sample)
+            raise InputError(f"the initial state is not physical: {fault} Check `initial` and `background`.")
+    return float(values[..., 0].max())
+
+
+def _refined_shares(sample: Solution, model: FlowModel, domain: amr.Domain) -> list[float]:
+    """For each level but the finest, the share of the domain in which its cells are split."""
+    criterion, core, rim = model.criterion, 0.0, 0.0
+    if domain.levels and criterion.indicator is not None:
+        core, buffered = (
+            float(np.mean(replace(criterion, boxes=(), buffer=buffer).marks(sample) == amr.REFINE))
+            for buffer in (0, criterion.buffer)
+        )
+        core, rim = max(core, LEAST_REFINED_SHARE), buffered - core
+    extent, shares = np.subtract(domain.upper, domain.lower), []
+    for level in range(domain.levels):
+        size = domain.cell_size(level)
+        share = core + max(rim, 0) * float(np.mean(size / sample.forest.size[0]))  # the buffer thins with the cells
+        for box in criterion.boxes:
+            sides = np.minimum(box.upper, domain.upper) - np.maximum(box.lower, domain.lower)
+            if box.level > level and (sides > 0).all():
+                share += float(np.prod(np.ceil(sides / size - 1e-9) * size / extent))
+        shares.append(min(share, 1.0))
+    return shares
