@@ -49,12 +49,16 @@ class Balance(Section):
     """Geostrophic balance between three of the fields."""
 
     type: Literal["geostrophic"] = "geostrophic"
-    height: str = "height"
+    height: str = Field(default="height", description="The name of that field; likewise u and v.")
     u: str = "u"
     v: str = "v"
     latitude: Annotated[Angle, Field(ge=-90, le=90)] | None = Field(default=None, description="That of a plane.")
-    fade_latitude: Annotated[Angle, Field(gt=0, le=90)] = 20.0
-    coupling: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    fade_latitude: Annotated[Angle, Field(gt=0, le=90)] = Field(
+        default=20.0, description="Equatorward of it, the balance fades to none."
+    )
+    coupling: Annotated[Number, Field(ge=0, le=1)] = Field(
+        default=1.0, description="How strongly height and wind are tied."
+    )
 
     @property
     def fields(self) -> tuple[str, str, str]:
@@ -62,7 +66,9 @@ class Balance(Section):
 
 
 class WithBalance(Section):
-    balance: Literal["geostrophic", "none"] | Balance = "none"
+    balance: Literal["geostrophic", "none"] | Balance = Field(
+        default="none", description="Let winds inform the height."
+    )
 
     @property
     def geostrophy(self) -> Balance | None:
@@ -80,8 +86,8 @@ class LocalQuadratic(WithBalance):
     """Gilchrist and Cressman's quadratic, fitted anew at each grid point."""
 
     name: Literal["local_quadratic"]
-    nearest: Nearest = 12
-    radius: Distance | None = None
+    nearest: Nearest = Field(default=12, description="How many reports each fit takes.")
+    radius: Distance | None = Field(default=None, description="Beyond it no report is taken.")
     wind_weight: Positive = Field(default=4.0, description="λ, in m of height per m/s of wind.")
 
 
@@ -89,8 +95,10 @@ class Cressman(WithBalance):
     """Successive correction."""
 
     name: Literal["cressman", "barnes"]
-    radii: Distances
-    divide_by: Literal["weights", "count"] = "weights"
+    radii: Distances = Field(description="Of influence, one for each scan.")
+    divide_by: Literal["weights", "count"] = Field(
+        default="weights", description="The sum of the reports' weights, or their number."
+    )
     smoothing: Annotated[Number, Field(ge=0, le=1)] = Field(
         default=0.0, description="Between scans; 1 is a full 1-2-1."
     )
@@ -101,7 +109,7 @@ class Cressman(WithBalance):
 class BackgroundError(Section):
     """The covariance of the first guess's error. What is not given is fitted to the innovations."""
 
-    sigma: Positive | None = None
+    sigma: Positive | None = Field(default=None, description="The standard deviation, in the field's unit.")
     model: Literal["gaussian", "exponential", "soar", "matern52", "gaspari_cohn"] | None = None
     length: Distances | None = Field(default=None, description="One, or one for east (x) and one for north (y).")
     angle: Angle = Field(default=0.0, description="On a plane, turns the axes anticlockwise.")
@@ -110,7 +118,9 @@ class BackgroundError(Section):
 
 class OptimumInterpolation(WithBalance):
     name: Literal["optimal_interpolation", "optimum_interpolation"]
-    background_error: Literal["fit"] | dict[str, Literal["fit"] | BackgroundError] = "fit"
+    background_error: Literal["fit"] | dict[str, Literal["fit"] | BackgroundError] = Field(
+        default="fit", description="By field."
+    )
     nearest: Nearest | None = Field(default=None, description="Use only so many reports at each grid point.")
 
 
@@ -163,8 +173,8 @@ class History(Section):
 
     file: InputFile
     variables: dict[str, str] = Field(default={}, description="The file's name for a field, where it differs.")
-    start: Instant | None = None
-    stop: Instant | None = None
+    start: Instant | None = Field(default=None, description="The first of the file's times to use.")
+    stop: Instant | None = Field(default=None, description="The last.")
     mask: str | None = Field(default=None, description="A variable that is zero or missing in cells to leave out.")
 
 
@@ -173,8 +183,10 @@ class Eof(Section):
 
     name: Literal["eof"]
     history: History
-    modes: Literal["cross_validation"] | Annotated[int, Field(ge=0)] = "cross_validation"
-    area_weights: bool = True
+    modes: Literal["cross_validation"] | Annotated[int, Field(ge=0)] = Field(
+        default="cross_validation", description="How many EOFs to fit."
+    )
+    area_weights: bool = Field(default=True, description="Weigh the cells by their area.")
 
 
 class Delaunay(Section):

@@ -26,6 +26,9 @@ MOST_CELLS = 200_000_000
 _TAKEN = ("lon", "lat", "x", "y", "crs", "layer", "point", "point_lon", "point_lat", "point_x", "point_y")
 _SUFFIXES = ("error", "column", "zonal_mean", "section", "profile", "profile_error")
 
+NameAlone = Literal[
+    "polynomial", "local_quadratic", "optimal_interpolation", "optimum_interpolation", "kriging", "delaunay"
+]
 Choices = Annotated[list[str | datetime], BeforeValidator(as_list, json_schema_input_type=Any), Field(min_length=1)]
 
 
@@ -49,7 +52,7 @@ class Observations(Section):
     """A table, a netCDF file of stations or of a grid, or a TOMS or OMI text grid."""
 
     file: InputFile
-    fields: dict[str, ReportedField] = Field(min_length=1)
+    fields: dict[str, ReportedField] = Field(min_length=1, description="The quantities to analyse.")
     where: dict[str, Choices] = Field(default={}, description="Keep the rows with this value, or one of these.")
     coordinates: tuple[str, str] | None = Field(default=None, description="Their columns, if not lon, lat or x, y.")
     layer: str | None = Field(default=None, description="A column whose values are analysed one by one.")
@@ -109,21 +112,25 @@ class GriddedFields(Section):
     """A CF netCDF file on a regular or projected grid, or a TOMS or OMI text grid."""
 
     file: InputFile
-    time: Instant | None = None
+    time: Instant | None = Field(default=None, description="Picks one of the file's times.")
     level: Number | None = Field(default=None, description="One of the file's levels, in the file's unit.")
     variables: dict[str, str] = Field(default={}, description="The file's name for a field, where it differs.")
 
 
 class ConstantFields(Section):
-    values: dict[str, Number]
+    values: dict[str, Number] = Field(description="One for each field.")
 
 
 class QualityControl(Section):
     """Limits in standard deviations; false turns a check off."""
 
-    first_guess: Literal[False] | Positive = 5.0
-    buddy: Literal[False] | Positive = 5.0
-    buddies: int = Field(default=8, ge=3, le=100)
+    first_guess: Literal[False] | Positive = Field(
+        default=5.0, description="Of a report's departure from the first guess."
+    )
+    buddy: Literal[False] | Positive = Field(
+        default=5.0, description="Of its departure from what its neighbours suggest."
+    )
+    buddies: int = Field(default=8, ge=3, le=100, description="How many neighbours.")
 
 
 class CrossValidation(Section):
@@ -132,14 +139,16 @@ class CrossValidation(Section):
         default=None, description="A column: its rows of one value leave together. Default: a place."
     )
     length: int = Field(default=13, ge=1, description="The consecutive places in each gap.")
-    folds: int = Field(default=10, ge=2)
+    folds: int = Field(default=10, ge=2, description="Into how many parts `folds` divides the reports.")
 
 
 class SampleVariograms(Section):
     bins: int = Field(default=30, ge=1, le=10_000)
-    longest: Distance | None = None
+    longest: Distance | None = Field(default=None, description="The greatest distance between two reports of a pair.")
     directions: list[Angle] = Field(default=[0.0, 90.0], description="Anticlockwise from east or x.")
-    tolerance: Annotated[Angle, Field(gt=0, le=90)] = 45.0
+    tolerance: Annotated[Angle, Field(gt=0, le=90)] = Field(
+        default=45.0, description="How far a pair may lie off a direction."
+    )
 
 
 class Output(Section):
@@ -147,22 +156,32 @@ class Output(Section):
     error: bool = Field(default=True, description="Compute the error map.")
     profiles: list[tuple[Number, Number]] = Field(default=[], description="Points at which to give every layer.")
     section: Number | None = Field(default=None, description="The longitude, or x, of a cross-section.")
-    variogram: SampleVariograms = SampleVariograms()
+    variogram: SampleVariograms = Field(
+        default=SampleVariograms(), description="The sample variograms in variograms.csv."
+    )
 
 
 class Scenario(BaseScenario):
     kind: Literal["analysis"]
-    geometry: Literal["sphere", "plane"] = "sphere"
+    geometry: Literal["sphere", "plane"] = Field(
+        default="sphere", description="A sphere has lon and lat, and a plane x and y."
+    )
     observations: Observations
     grid: Grid | None = Field(default=None, description="By default that of the first guess, history or observations.")
-    first_guess: GriddedFields | ConstantFields | None = None
-    method: Method
-    quality_control: bool | QualityControl = True
-    cross_validation: Literal[False, "leave_one_out", "gaps", "folds"] | CrossValidation = False
+    first_guess: GriddedFields | ConstantFields | None = Field(
+        default=None, description="The fields that the reports correct."
+    )
+    method: Method = Field(description="A name alone takes that method's defaults.")
+    quality_control: bool | QualityControl = Field(
+        default=True, description="The statistical checks. Missing and impossible values are always left out."
+    )
+    cross_validation: Literal[False, "leave_one_out", "gaps", "folds"] | CrossValidation = Field(
+        default=False, description="Score the method on reports that it has not seen."
+    )
     compare_with: GriddedFields | None = Field(default=None, description="Fields to score the analysis against.")
     output: Output = Output()
 
-    @field_validator("method", mode="before")
+    @field_validator("method", mode="before", json_schema_input_type=Method | NameAlone)
     @classmethod
     def _name_alone(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value

@@ -22,7 +22,9 @@ class BackgroundError(Section):
     """The covariance of the forecast's error in one field, or in the non-divergent `wind`."""
 
     sigma: Formula = Field(description="Standard deviation, in the field's SI unit: a number or a formula of z.")
-    model: Literal["gaussian", "exponential", "soar", "matern52", "gaspari_cohn"] = "gaussian"
+    model: Literal["gaussian", "exponential", "soar", "matern52", "gaspari_cohn"] = Field(
+        default="gaussian", description="The correlation function."
+    )
     length: list[Annotated[Length, Field(gt=0)]] = Field(min_length=1, description="One per axis, or one for all.")
     correlated_with: dict[str, Number] = Field(default={}, description="Correlations with other fields' errors.")
 

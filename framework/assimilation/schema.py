@@ -23,7 +23,7 @@ Positive = Annotated[Number, Field(gt=0)]
 class Gradual(Section):
     """Add each increment in equal portions, the first at the analysis' own time."""
 
-    over: Annotated[Duration, Field(gt=0)]
+    over: Annotated[Duration, Field(gt=0)] = Field(description="At most the time between analyses.")
     portions: int = Field(default=10, ge=2, le=1000)
 
 
@@ -44,22 +44,26 @@ class ColumnRetrieval(Section):
 class Assimilation(Section):
     """When and how reports correct the run."""
 
-    method: Literal["optimal_interpolation", "optimum_interpolation", "kriging", "cressman"] = "optimal_interpolation"
+    method: Literal["optimal_interpolation", "optimum_interpolation", "kriging", "cressman"] = Field(
+        default="optimal_interpolation", description="Of the spatial analysis."
+    )
     cressman_radii: list[Positive] = Field(
         default=[3.0, 2.0], min_length=1, description="One for each scan, in units of the field's `length`."
     )
-    every: Annotated[Duration, Field(gt=0)] | None = None
+    every: Annotated[Duration, Field(gt=0)] | None = Field(
+        default=None, description="Between analyses; the first is at this time."
+    )
     times: list[Annotated[Duration, Field(ge=0)]] | None = Field(default=None, description="In place of every.")
     window: Annotated[Duration, Field(ge=0)] | None = Field(
         default=None,
         description="The longest time between a report and its analysis; by default half the analyses' least spacing.",
     )
     gradual: Gradual | None = None
-    background_error: dict[str, BackgroundError] = Field(min_length=1)
+    background_error: dict[str, BackgroundError] = Field(min_length=1, description="For each field to correct.")
     quality_control: QualityControl = QualityControl()
     retrieval: ColumnRetrieval = ColumnRetrieval()
     satellite: Satellite | None = None
-    observations: list[ObservationFile] = []
+    observations: list[ObservationFile] = Field(default=[], description="Files of reports.")
     withhold: list[ObservationType] = Field(default=[], description="Types of observation to leave out.")
     twin: Twin | None = None
 

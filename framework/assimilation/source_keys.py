@@ -83,7 +83,7 @@ class Network(Section):
 class Twin(Section):
     """A true run to draw reports from, and to score the analysed run and a free run against."""
 
-    seed: int = Field(default=0, ge=0)
+    seed: int = Field(default=0, ge=0, description="Of the reports' noise.")
     truth: Overrides = Field(description="The keys in which the true run differs from this scenario.")
-    networks: list[Network] = []
+    networks: list[Network] = Field(default=[], description="What observes the true run.")
     save_observations: bool = Field(default=False, description="Write the networks' reports to observations.csv.")

@@ -21,14 +21,14 @@ from solvers.solution import adjustable_fields
 
 
 class Time(Section):
-    end: Annotated[Duration, Field(ge=0)]
+    end: Annotated[Duration, Field(ge=0)] = Field(description="The run starts at 0.")
 
 
 class Scenario(BaseScenario):
     """A flow in a box. The axes are x, z in 2D and x, y, z in 3D, with z up."""
 
     kind: Literal["flow"]
-    equations: Equations = NavierStokesKeys()
+    equations: Equations = Field(default=NavierStokesKeys(), description="By default dry, inviscid air.")
     domain: Domain
     background: Atmosphere | None = Field(default=None, description="A hydrostatic atmosphere to depart from.")
     definitions: dict[str, Formula] = Field(default={}, description="Named formulas for use in any later formula.")
@@ -39,11 +39,11 @@ class Scenario(BaseScenario):
     )
     sponge: Sponge | None = None
     scheme: SchemeKeys = SchemeKeys()
-    amr: Refinement = Refinement()
+    amr: Refinement = Field(default=Refinement(), description="Adaptive mesh refinement; by default none.")
     time: Time
     output: Output = Output()
     checkpoint: Checkpoints = Checkpoints()
-    assimilation: Assimilation | None = None
+    assimilation: Assimilation | None = Field(default=None, description="Correct the run with observations.")
     convergence: dict[StudyName, Study] = Field(default={}, description="Named studies to run after the flow itself.")
 
     @model_validator(mode="after")

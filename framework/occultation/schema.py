@@ -56,7 +56,7 @@ class Observations(Section):
 class Simulation(Section):
     """Observations and backgrounds drawn around soundings, with the errors that the scenario states."""
 
-    soundings: Files
+    soundings: Files = Field(description="A file or a glob.")
     draws: int = Field(default=10, ge=1, description="Profiles for each sounding.")
     seed: int = Field(default=0, ge=0)
 
@@ -72,11 +72,13 @@ class HybridFile(Section):
 
 
 class BackgroundError(Section):
-    temperature: TemperatureDifference = Field(default=1.5, gt=0)
-    log_humidity: Number = Field(default=0.25, gt=0)
+    temperature: TemperatureDifference = Field(
+        default=1.5, gt=0, description="A standard deviation, as are the next two."
+    )
+    log_humidity: Number = Field(default=0.25, gt=0, description="Of the logarithm of specific humidity.")
     surface_pressure: Pressure = Field(default=100, gt=0)
-    model: Model = "exponential"
-    length: Length = Field(default=2500, gt=0)
+    model: Model = Field(default="exponential", description="The vertical correlation function.")
+    length: Length = Field(default=2500, gt=0, description="Of the vertical correlation.")
 
 
 class ObservationError(Section):
@@ -84,19 +86,19 @@ class ObservationError(Section):
 
     ground: Share = Field(default=0.02, gt=0, lt=1, description="The share of N at sea level.")
     aloft: Share = Field(default=0.002, gt=0, lt=1, description="The share of N from `top` up.")
-    top: Length = Field(default=12e3, gt=0)
+    top: Length = Field(default=12e3, gt=0, description="The height at which the share reaches `aloft`.")
     floor: Number = Field(default=0.02, ge=0, description="In N units.")
-    model: Model = "exponential"
+    model: Model = Field(default="exponential", description="The vertical correlation function.")
     length: Length = Field(default=0, ge=0, description="Of the vertical correlation; 0 for none.")
 
 
 class Quality(Section):
     flags: bool = Field(default=True, description="Reject what the producer has flagged.")
-    super_refraction: bool = True
+    super_refraction: bool = Field(default=True, description="Leave out a super-refracting layer and all below it.")
     gradient: Number = Field(default=-78.5, lt=0, description="N per km that counts as super-refraction.")
     departure: Number = Field(default=10, gt=0, description="The greatest O-B, in standard deviations.")
     departing_share: Share = Field(default=0.5, ge=0, le=1, description="More of such levels reject the profile.")
-    min_observations: int = Field(default=10, ge=1)
+    min_observations: int = Field(default=10, ge=1, description="With fewer, a profile is rejected.")
     cost: Number = Field(default=5, gt=0, description="The greatest final cost per observation.")
 
 
@@ -120,16 +122,24 @@ class Scenario(BaseScenario):
     observations: Observations | None = None
     simulation: Simulation | None = None
     background: Background | None = Field(default=None, description="Without it, the US Standard Atmosphere.")
-    levels: Range | HybridFile = Range(start=0, stop=45e3, step=500)
+    levels: Range | HybridFile = Field(
+        default=Range(start=0, stop=45e3, step=500), description="Geometric heights, or a file of hybrid levels."
+    )
     humidity_top: Length = Field(default=15e3, description="Above it, humidity stays at the background's.")
     thinning: Length = Field(default=200, ge=10, description="Observations are averaged in layers this deep.")
     background_error: BackgroundError = BackgroundError()
     observation_error: ObservationError = ObservationError()
-    gas: Literal["ideal", "non_ideal"] = "non_ideal"
-    coefficients: Literal["two_term", "three_term", "bevis", "rueger", "ropp", "thayer"] | None = None
+    gas: Literal["ideal", "non_ideal"] = Field(
+        default="non_ideal", description="Whether the compressibility of air is allowed for."
+    )
+    coefficients: Literal["two_term", "three_term", "bevis", "rueger", "ropp", "thayer"] | None = Field(
+        default=None, description="Of refractivity; by default ropp, or two_term for the ideal gas."
+    )
     quality: Quality = Quality()
     max_iterations: int = Field(default=50, ge=1)
-    collocation: Collocation = Collocation()
+    collocation: Collocation = Field(
+        default=Collocation(), description="How near a sounding must be to match a profile."
+    )
     verification: Verification | None = None
     output: Output = Output()
 

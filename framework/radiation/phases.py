@@ -29,7 +29,7 @@ class Rayleigh(Section):
 
 class HenyeyGreenstein(Section):
     type: Literal["henyey_greenstein"]
-    g: Asymmetry
+    g: Asymmetry = Field(description="The asymmetry parameter.")
 
     def build(self) -> phase.PhaseFunction:
         return phase.HenyeyGreenstein(self.g)
@@ -37,8 +37,8 @@ class HenyeyGreenstein(Section):
 
 class DoubleHenyeyGreenstein(Section):
     type: Literal["double_henyey_greenstein"]
-    g1: Asymmetry
-    g2: Asymmetry
+    g1: Asymmetry = Field(description="The first function's asymmetry parameter.")
+    g2: Asymmetry = Field(description="The second's.")
     weight: Share = Field(description="The share of the first function.")
 
     def build(self) -> phase.PhaseFunction:

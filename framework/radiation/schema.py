@@ -41,7 +41,7 @@ def _blaming(key: str) -> Iterator[None]:
 class Layer(Section):
     optical_depth: Number = Field(ge=0, le=THICKEST)
     single_scattering_albedo: Share = 0
-    phase: Phase = Isotropic(type="isotropic")
+    phase: Phase = Field(default=Isotropic(type="isotropic"), description="The scattering phase function.")
 
     @model_validator(mode="after")
     def _check_scatters(self) -> Self:
@@ -108,7 +108,7 @@ class Directions(Section):
 
 
 class Jacobians(Section):
-    of: list[Quantity] = Field(min_length=1)
+    of: list[Quantity] = Field(min_length=1, description="The results to differentiate.")
     levels: list[int] = Field(default=[0], min_length=1, description="0 is the top and -1 the ground.")
 
 
@@ -123,18 +123,18 @@ class Scenario(BaseScenario):
     streams: int = Field(default=16, description="In both hemispheres together.")
     quadrature: Rule = "double_gauss"
     degree: int | None = Field(default=None, description="Of the phase functions' expansion; by default streams - 1.")
-    delta_m: bool = True
+    delta_m: bool = Field(default=True, description="Count the forward peak as unscattered light.")
     single_scattering_correction: bool | None = Field(default=None, description="By default on with delta_m.")
     layers: list[Layer] = Field(default=[], description="From the top down.")
-    columns: ColumnSource | None = None
+    columns: ColumnSource | None = Field(default=None, description="Many columns from a file, in place of `layers`.")
     copies: int = Field(default=1, ge=1, description="Solve each column this often, to make a load for timing.")
     sun: Sun | None = None
     top_radiance: Number = Field(default=0, ge=0, description="Diffuse light from above, W/(m2 sr).")
     surface: Surface = Surface()
-    thermal: Thermal | None = None
+    thermal: Thermal | None = Field(default=None, description="Emission in one band.")
     pressure: list[Annotated[Pressure, Field(ge=0)]] | None = Field(default=None, description="At each level.")
-    radiance: Directions | None = None
-    jacobians: Jacobians | None = None
+    radiance: Directions | None = Field(default=None, description="The directions in which to give radiances.")
+    jacobians: Jacobians | None = Field(default=None, description="Derivatives with respect to the inputs.")
     output: Output = Output()
 
     @model_validator(mode="after")

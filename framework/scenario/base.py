@@ -145,7 +145,7 @@ class Range(Section):
 
     start: Length
     stop: Length
-    step: Length
+    step: Length = Field(description="Negative for falling values.")
 
     @model_validator(mode="after")
     def _check_step(self) -> Self:
@@ -166,7 +166,7 @@ class Expectation(Section):
     """What one entry of summary.json should be: a value within a tolerance, or within bounds."""
 
     value: Number | None = None
-    tolerance: Number | None = Field(default=None, ge=0)
+    tolerance: Number | None = Field(default=None, ge=0, description="Absolute; it adds to the relative one.")
     relative_tolerance: Number | None = Field(default=None, ge=0)
     min: Number | None = None
     max: Number | None = None
@@ -187,7 +187,9 @@ class BaseScenario(Section):
     """The keys that every kind of scenario has."""
 
     kind: str
-    description: str = ""
-    linear_solver: Literal["auto", "petsc", "scipy"] = "auto"
+    description: str = Field(default="", description="One line, which `adercast list` shows.")
+    linear_solver: Literal["auto", "petsc", "scipy"] = Field(
+        default="auto", description="auto takes PETSc for spatial analyses, if it is installed."
+    )
     expect: dict[str, Expectation] = Field(default={}, description="Expected results, by path into summary.json.")
     verify: Literal["quick", "standard", "long"] = Field(default="standard", description="How long the run takes.")

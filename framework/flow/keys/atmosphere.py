@@ -44,7 +44,7 @@ class Isentropic(Idealised):
     """Constant potential temperature: a neutral atmosphere."""
 
     type: Literal["isentropic"]
-    theta: Temperature = Field(default=300, gt=0)
+    theta: Temperature = Field(default=300, gt=0, description="The potential temperature.")
 
     def build(self, gas: Gas, gravity: float, domain: Domain) -> Background:
         return backgrounds.isentropic(gas, gravity, self.surface_pressure, self.theta)
@@ -77,7 +77,7 @@ class MoistNeutral(Section):
     """Constant equivalent potential temperature and total water: neutral for cloudy air."""
 
     type: Literal["moist_neutral"]
-    theta_e: Temperature = Field(default=320, ge=200, le=420)
+    theta_e: Temperature = Field(default=320, ge=200, le=420, description="The equivalent potential temperature.")
     total_water: Number = Field(gt=0, le=0.06, description="kg per kg of moist air.")
     surface_pressure: Pressure = Field(default=REFERENCE_PRESSURE, gt=0, description="At z = 0.")
     wind: Wind | None = Field(default=None, description=_WIND_HELP)

@@ -58,8 +58,8 @@ End = BoundaryType | Boundary
 class Domain(Section):
     """The box and its coarsest mesh."""
 
-    lower: list[Length] = Field(min_length=2, max_length=3)
-    upper: list[Length]
+    lower: list[Length] = Field(min_length=2, max_length=3, description="The box's lowest corner: [x, z] or [x, y, z].")
+    upper: list[Length] = Field(description="The opposite corner.")
     cells: list[Annotated[StrictInt, Field(ge=1)]] = Field(description="Along each axis; patches for finite volumes.")
     boundaries: dict[Axis, End | Annotated[list[End], Field(min_length=2, max_length=2)]] = Field(
         description="For each axis, one boundary for both ends or [lower, upper]."

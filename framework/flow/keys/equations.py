@@ -25,7 +25,9 @@ class NavierStokesKeys(Section):
     name: Literal["navier_stokes"] = "navier_stokes"
     gamma: Number = Field(default=Gas.gamma, gt=1, description="The ratio of specific heats.")
     gas_constant: Number = Field(default=Gas.gas_constant, gt=0, description="J/(kg K).")
-    prandtl: Number = Field(default=Diffusion.prandtl, gt=0)
+    prandtl: Number = Field(
+        default=Diffusion.prandtl, gt=0, description="Sets the heat conductivity from the viscosity."
+    )
     viscosity: Number = Field(default=0, ge=0, description="Dynamic, in Pa s.")
     eddy_diffusivity: Number = Field(default=0, ge=0, description="Kinematic, in m2/s, on velocity, theta and tracers.")
     gravity: Annotated[Number, Field(ge=0)] | None = Field(

@@ -45,7 +45,7 @@ class GaussianBubble(Bubble):
 
     shape: Literal["gaussian"]
     radius: Length = Field(default=0, ge=0)
-    width: Radius
+    width: Radius = Field(description="The e-folding distance beyond the radius.")
 
     def change(self, formulas: Formulas) -> sympy.Expr:
         beyond = self.distance([self.width] * formulas.equations.dim) - self.radius / self.width

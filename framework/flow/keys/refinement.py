@@ -44,7 +44,7 @@ class Refinement(Section):
     every: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None, description="By default, before a feature can cross half of a finest cell."
     )
-    boxes: list[StaticBox] = []
+    boxes: list[StaticBox] = Field(default=[], description="Regions that are always refined.")
 
     def build(self, formulas: Formulas) -> Criterion:
         if self.coarsen >= self.refine:
