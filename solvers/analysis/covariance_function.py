@@ -21,6 +21,7 @@ from solvers.analysis.correlations import SHAPES
 from solvers.analysis.geometry import Geometry, Sphere, bend
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
+from solvers.kernels.compiler import toolchain
 from solvers.kernels.lanes import aligned_zeros
 from solvers.linear.matrix import pieces
 
@@ -137,6 +138,19 @@ class CovarianceFunction:
             total[group] = out.T
         return total.reshape(len(targets), *weights.shape[1:])
 
+    def own_product(self, sites: Array, weights: Array, part: int, parts: int) -> Array:
+        """One of several parts (n,) that add up to between(sites, sites) @ weights. Each pair is computed once."""
+        total, coordinates = np.zeros(len(sites)), self.coordinates(sites)
+        sites, weights = np.ascontiguousarray(sites), np.ascontiguousarray(weights)
+        for group, near in within_reach(coordinates, coordinates, self.reach, RUN * toolchain().lanes, (part, parts)):
+            some, later = sites[group], near[near >= group.stop]
+            of_rows, of_columns = np.empty(len(some)), np.empty(len(later))
+            operands = (some, sites[later], weights[group], weights[later])
+            call("both_products", self.compiled(), len(some), len(later), *operands, of_rows, of_columns)
+            total[group] += of_rows + self.between(some, some) @ weights[group]
+            total[later] += of_columns
+        return total
+
     def compiled(self) -> _Model:
         """What the kernels take."""
         sizes = (self.positions, self.width, len(self._table), len(self._shifts))
@@ -166,10 +180,15 @@ class CovarianceFunction:
         self._shifts = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts)))) * self._periods
 
 
-def within_reach(targets: Array, sources: Array, reach: float, size: int = 512) -> Iterator[tuple[slice, Indices]]:
-    """Groups of consecutive targets (m, k), each with the sources (n, k) that are within reach of its bounding box."""
+def within_reach(
+    targets: Array, sources: Array, reach: float, size: int = 512, share: tuple[int, int] = (0, 1)
+) -> Iterator[tuple[slice, Indices]]:
+    """Groups of consecutive targets (m, k), each with the sources (n, k) that are within reach of its bounding box.
+
+    `share` is the first group and the step to the next.
+    """
     columns = np.ascontiguousarray(sources.T)
-    for group in pieces(len(targets), size):
+    for group in itertools.islice(pieces(len(targets), size), share[0], None, share[1]):
         box = targets[group]
         gap = columns - np.clip(columns, box.min(axis=0)[:, None], box.max(axis=0)[:, None])
         yield group, np.flatnonzero(np.einsum("ij,ij->j", gap, gap) <= reach**2)

@@ -40,8 +40,9 @@ class ReportMatrix:
         diagonal = rows[..., :, None] == columns[..., None, :]
         return np.add(entries, self._variances[rows][..., None], out=entries, where=diagonal)
 
-    def product(self, rows: Indices, vector: Array) -> Array:
-        return self._covariance.product(self.sites[rows], self.sites, vector) + self._variances[rows] * vector[rows]
+    def product(self, vector: Array, part: int, parts: int) -> Array:
+        share = self._covariance.own_product(self.sites, vector, part, parts)
+        return share + self._variances * vector if part == 0 else share
 
 
 class Estimate:
@@ -99,7 +100,7 @@ class Estimate:
         flat, shape = flat_targets(targets, self.covariance.geometry, self.covariance.dim)
         values, variances = np.empty((len(flat), self._values.shape[1])), np.empty(len(flat))
         width = len(self.points) if self._factored else 4 * (self.nearest or NEAREST_FOR_ERRORS)
-        for piece in pieces(len(flat), min(CHUNK_ENTRIES // width, 2**14)):
+        for piece in pieces(len(flat), min(max(CHUNK_ENTRIES // width, 1024), 2**14)):
             sites, drift = self.covariance.sites(flat[piece]), self._drift(flat[piece])
             if self._factored:
                 block = self.covariance.between(sites, self._matrix.sites)

@@ -151,9 +151,10 @@ def _choose(fitted: list[Variogram], geometry: Geometry, reports: Reports, degre
     in_gaps, alone = (
         np.array([squared_misses(model, groups) for model in fitted]) for groups in (gaps, distinct.place)
     )
-    contenders = np.flatnonzero(alone.sum(axis=1) <= FAR_BEHIND * alone.sum(axis=1).min())
-    excess = in_gaps[contenders] - min(in_gaps[contenders], key=np.sum)
-    return fitted[contenders[np.argmax(excess.mean(axis=1) <= 2 * excess.std(axis=1) / np.sqrt(excess.shape[1]))]]
+    excess = in_gaps - min(in_gaps, key=np.sum)
+    contenders = np.flatnonzero(excess.mean(axis=1) <= 2 * excess.std(axis=1) / np.sqrt(excess.shape[1]))
+    scores = alone[contenders].sum(axis=1)
+    return fitted[contenders[np.argmax(scores <= FAR_BEHIND * scores.min())]]
 
 
 class _Misfit:

@@ -32,19 +32,20 @@ class KernelMatrix(Protocol):
     def block(self, rows: Indices, columns: Indices) -> Array:
         """Entries (..., p, q) for rows (..., p) and columns (..., q)."""
 
-    def product(self, rows: Indices, vector: Array) -> Array:
-        """The rows (m,) times a vector (n,), without storing them."""
+    def product(self, vector: Array, part: int, parts: int) -> Array:
+        """One of several equally costly parts (n,) that add up to the matrix times a vector (n,)."""
 
 
 class MatrixFreeRows:
-    """Rows that are computed again for every product."""
+    """Rows that are computed again for every product, which is collective."""
 
-    def __init__(self, matrix: KernelMatrix, rows: Indices) -> None:
+    def __init__(self, matrix: KernelMatrix, rows: Indices, comm: MPI.Comm) -> None:
+        self._comm = comm
         self._matrix = matrix
         self._rows = rows
 
     def __matmul__(self, vector: Array) -> Array:
-        return self._matrix.product(self._rows, vector)
+        return self._comm.allreduce(self._matrix.product(vector, self._comm.rank, self._comm.size))[self._rows]
 
     def diagonal(self) -> Array:
         return self._matrix.block(self._rows[:, None], self._rows[:, None])[:, 0, 0]
@@ -77,10 +78,10 @@ def choose_storage(matrix: KernelMatrix, memory: float) -> Storage:
     return "dense" if dense_fits else "matrix_free"
 
 
-def assemble_rows(matrix: KernelMatrix, rows: Indices, storage: Storage) -> Rows:
+def assemble_rows(matrix: KernelMatrix, rows: Indices, storage: Storage, comm: MPI.Comm) -> Rows:
     """The given rows (m,), as an (m, n) operator."""
     if storage == "matrix_free":
-        return MatrixFreeRows(matrix, rows)
+        return MatrixFreeRows(matrix, rows, comm)
     if storage == "sparse":
         return _sparse_rows(matrix, rows)
     dense = np.empty((len(rows), len(matrix.coordinates)), order="F")  # PETSc takes this layout without a copy

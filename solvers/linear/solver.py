@@ -60,8 +60,11 @@ class LinearSystem:
         self._comm = solver.comm
         self._owned = owned_rows(len(matrix.coordinates), solver.comm)
         self.storage = choose_storage(matrix, solver.memory * solver.comm.size)
-        factor = _preconditioner(matrix, self._owned, solver)
-        self._rows = assemble_rows(matrix, self._owned, self.storage)
+        # Where every product is computed afresh, a wider preconditioner soon pays for itself.
+        factor = _preconditioner(
+            matrix, self._owned, solver, solver.neighbours * (2 if self.storage == "matrix_free" else 1)
+        )
+        self._rows = assemble_rows(matrix, self._owned, self.storage, solver.comm)
         self._backend: Backend
         arguments = (self._rows, factor, solver.comm, solver.tolerance, solver.max_iterations)
         if solver.backend == "petsc":
@@ -102,9 +105,9 @@ class LinearSystem:
         return SolveResult(outcome.values * scale, outcome.iterations, residual)
 
 
-def _preconditioner(matrix: KernelMatrix, rows: Indices, solver: LinearSolver) -> sparse.csr_array:
+def _preconditioner(matrix: KernelMatrix, rows: Indices, solver: LinearSolver, width: int) -> sparse.csr_array:
     try:
-        factor = vecchia_rows(matrix, rows, solver.neighbours)
+        factor = vecchia_rows(matrix, rows, width)
     except np.linalg.LinAlgError:
         factor = None
     if any(solver.comm.allgather(factor is None)):
