@@ -22,6 +22,11 @@ class Tableau:
     def times(self) -> Array:
         return np.array(self.matrix.sum(axis=1))
 
+    @property
+    def is_chain(self) -> bool:
+        """Whether each stage needs only the one before."""
+        return not np.tril(self.matrix, -2).any()
+
 
 # order: (rows below the diagonal, weights)
 _RULES: dict[int, tuple[list[list[float]], list[float]]] = {
