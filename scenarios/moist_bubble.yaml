@@ -1,10 +1,12 @@
-description: Bryan and Fritsch's warm bubble in cloudy, neutral air, on nodes about 100 m apart (about 20 s).
+description: Bryan and Fritsch's warm bubble in cloudy, neutral air, on nodes about 100 m apart (about 15 s).
 kind: flow
-equations: {moist: true}
-domain:
+# The case is inviscid, but was made for upwind differences, which smooth its sharp top. This little diffusion does
+# the same. Without it w still agrees, but theta_e overshoots there by a quarter.
+equations: {moist: true, eddy_diffusivity: 5}
+domain:  # the left half: the flow is symmetric
   lower: [0, 0]
-  upper: [20 km, 10 km]
-  cells: [50, 25]
+  upper: [10 km, 10 km]
+  cells: [25, 25]
   boundaries: {x: slip_wall, z: slip_wall}
 background: {type: moist_neutral, theta_e: 320, total_water: 0.019607843}  # 0.020 kg per kg of dry air
 initial:
