@@ -1,7 +1,5 @@
 """For each kind of scenario, what its work is counted in and how a weak study grows it."""
 
-import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,10 +24,15 @@ class Load:
 
 
 def grown_counts(counts: Sequence[int], factor: float) -> list[int]:
-    """Counts along the axes in about the same proportions, with a product near `factor` times as large."""
-    ideal = [count * factor ** (1 / len(counts)) for count in counts]
-    choices = itertools.product(*((math.floor(value + 1e-9), math.ceil(value - 1e-9)) for value in ideal))
-    return list(min(choices, key=lambda choice: abs(math.log(math.prod(choice) / math.prod(ideal)))))
+    """Counts along the axes in about the same proportions, with a product near `factor` times as large.
+
+    The longest axis comes last, since it can best make up for the rounding of the others.
+    """
+    grown = list(counts)
+    for done, axis in enumerate(sorted(range(len(counts)), key=counts.__getitem__)):
+        grown[axis] = max(counts[axis], round(counts[axis] * factor ** (1 / (len(counts) - done))))
+        factor *= counts[axis] / grown[axis]
+    return grown
 
 
 def _finer_mesh(scenario: Any) -> Callable[[float], Changes]:
