@@ -21,7 +21,7 @@ time: {end: 1}
 convergence:
   degree_1: {refinements: [2, 4], changes: {scheme: {degree: 1}}}
   degree_2: {refinements: [2, 4], changes: {scheme: {degree: 2}}}
-  degree_3: {refinements: [2, 4], changes: {scheme: {degree: 3}}}
+  degree_3: {refinements: [4, 6], changes: {scheme: {degree: 3}}}
   degree_4: {refinements: [2, 4], changes: {scheme: {degree: 4}}}
   degree_5: {refinements: [5, 7], changes: {scheme: {degree: 5}}}
   degree_6: {refinements: [2, 4], changes: {scheme: {degree: 6}}}

@@ -22,7 +22,7 @@ time: {end: 0.5}
 convergence:
   degree_1: {refinements: [3, 6], changes: {scheme: {degree: 1}}}
   degree_2: {refinements: [3, 6], changes: {scheme: {degree: 2}}}
-  degree_3: {refinements: [5, 8], changes: {scheme: {degree: 3}}}
+  degree_3: {refinements: [6, 8], changes: {scheme: {degree: 3}}}
   degree_4: {refinements: [2, 4], changes: {scheme: {degree: 4}}}
 expect:
   convergence.degree_1.order: {min: 1.5}

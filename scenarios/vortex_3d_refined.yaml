@@ -1,4 +1,4 @@
-description: The same orders in 3D across coarse-fine faces (about 30 s).
+description: The same orders in 3D across coarse-fine faces (about 40 s).
 extends: vortex_3d.yaml
 amr: {levels: 1, factor: 2, boxes: [{lower: [0, 0, 0], upper: [1.5, 1.5, 1.5]}]}
 expect:
