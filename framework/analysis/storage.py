@@ -72,6 +72,7 @@ class _Layout:
             for axis, values in zip(setting.scenario.axes, np.array(output.profiles).T, strict=True):
                 self.variables[f"point_{axis}"] = Variable(("point",), {"units": _COORDINATES[axis]["units"]}, values)
         self._section = output.section
+        self._distinct = slice(-1 if grid.lattice.closed else None)
 
     def add_map(self, name: str, own_rows: Array, attributes: dict[str, Any]) -> None:
         self.variables[name] = Variable((self._y, self._x), attributes)
@@ -91,7 +92,10 @@ class _Layout:
         if self._layered:
             column = np.sum([layer.values for layer in layers], axis=0)
             self.add_map(f"{name}_column", column, about(f"{name}, summed over the layers", **self._placing))
-            means = [np.concatenate(self._comm.allgather(_row_means(layer.values)))[self._y_order] for layer in layers]
+            means = [
+                np.concatenate(self._comm.allgather(_row_means(layer.values[:, self._distinct])))[self._y_order]
+                for layer in layers
+            ]
             self._add_small(f"{name}_zonal_mean", self._y, means, about(f"{name}, averaged along {self._x}"))
         if self._section is not None:
             sections = [layer.section[self._y_order] for layer in layers]

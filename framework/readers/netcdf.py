@@ -106,9 +106,9 @@ def _check_complete(path: Path, dataset: xr.Dataset) -> None:
     with open(path, "rb") as file:
         classic = file.read(3) == b"CDF"
     stored = sum(v.size * np.dtype(v.encoding.get("dtype", v.dtype)).itemsize for v in dataset.variables.values())
-    if classic and stored > path.stat().st_size:
+    if classic and not 0 < stored <= path.stat().st_size:
         dataset.close()
-        raise InputError(f"{path}: the file is cut short; copy or download it again")
+        raise InputError(f"{path}: the file is empty or cut short; copy or download it again")
 
 
 @contextmanager

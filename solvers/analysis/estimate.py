@@ -178,7 +178,7 @@ class Estimate:
         return np.einsum("mk,mkr->mr", weights, np.take(self._values, near, axis=0)), variances
 
     def _shaped(self, values: Array, shape: tuple[int, ...]) -> Array:
-        return (values + self._offset).reshape(*shape, *self._reports.values.shape[1:])
+        return (values + self._offset).reshape(shape + self._reports.values.shape[1:])
 
 
 def members(labels: Indices) -> Iterator[Indices]:

@@ -27,6 +27,11 @@ class Lattice:
         """Whether one more cell closes the circle of longitudes, or it is closed already."""
         return self.spherical and len(self.x) > 2 and 360 - np.ptp(self.x) < 1.01 * np.diff(self.x).max()
 
+    @property
+    def closed(self) -> bool:
+        """Whether the last longitude repeats the first."""
+        return self.spherical and bool(np.isclose(np.ptp(self.x), 360))
+
     def points(self, rows: slice = slice(None)) -> Array:
         """(rows * nx, 2), row by row."""
         return np.stack(np.meshgrid(self.x, self.y[rows]), axis=-1).reshape(-1, 2)
@@ -69,7 +74,7 @@ class Lattice:
         smooth = values.copy()
         smooth[1:-1] = (values[:-2] + 2 * values[1:-1] + values[2:]) / 4
         if self.periodic:
-            ring = smooth[:, :-1] if np.isclose(np.ptp(self.x), 360) else smooth  # a closing column repeats the first
+            ring = smooth[:, :-1] if self.closed else smooth
             ring = (np.roll(ring, 1, axis=1) + 2 * ring + np.roll(ring, -1, axis=1)) / 4
             return ring[:, np.arange(len(self.x)) % ring.shape[1]]
         smooth[:, 1:-1] = (smooth[:, :-2] + 2 * smooth[:, 1:-1] + smooth[:, 2:]) / 4
