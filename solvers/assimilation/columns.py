@@ -93,6 +93,8 @@ class _Problem:
         self._names = [name for name in (THETA, WATER) if name in background.fields]
         _, example, kind = np.unique(observed.points[..., -1], axis=0, return_index=True, return_inverse=True)
         self.root = _square_roots(np.array([background.among(self._names, observed.points[k]) for k in example]))[kind]
+        self._controls, self._values = np.full(self.root.shape[::2], np.nan), np.empty(observed.values.shape)
+        self._jacobian = np.empty((*observed.values.shape, self.root.shape[1]))
 
     def __call__(self, controls: Array, columns: Indices) -> tuple[Array, Array]:
         values, jacobian = self._linearised(controls, columns)
@@ -122,6 +124,14 @@ class _Problem:
         return Functionals.join(parts)
 
     def _linearised(self, controls: Array, columns: Indices) -> tuple[Array, Array]:
+        """Each column remembers its last state, since the first and the final one are asked for twice."""
+        stale = (controls != self._controls[columns]).any(axis=1)
+        if len(moved := columns[stale]):
+            self._controls[moved] = controls[stale]
+            self._values[moved], self._jacobian[moved] = self._evaluate(controls[stale], moved)
+        return self._values[columns], self._jacobian[columns]
+
+    def _evaluate(self, controls: Array, columns: Indices) -> tuple[Array, Array]:
         changes = self._by_field(np.einsum("kln,kn->kl", self.root[columns], controls))
         seen = self._operator(self._air[columns].changed(changes))
         slopes = {THETA: seen.by_theta, WATER: seen.by_water}

@@ -56,11 +56,12 @@ class FunctionalMatrix:
             return self._entries(rows, columns)
         return np.array([self.block(*pair) for pair in zip(rows, columns, strict=True)])
 
-    def product(self, rows: Indices, vector: Array) -> Array:
-        total = vector[rows]
+    def product(self, vector: Array, part: int, parts: int) -> Array:
+        rows, total = np.array_split(np.arange(len(vector)), parts)[part], np.zeros(len(vector))
+        total[rows] = vector[rows]
         for source in self._sources:
             sites, weights = source.of_rows(rows)
-            total = total + weights @ source.covariance.product(sites, source.sites, vector @ source.weights)
+            total[rows] += weights @ source.covariance.product(sites, source.sites, vector @ source.weights)
         return total
 
     def _entries(self, rows: Indices, columns: Indices) -> Array:
