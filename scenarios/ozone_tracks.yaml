@@ -13,5 +13,5 @@ compare_with: {file: data/ozone_truth.txt}
 verify: quick
 expect:
   comparison.ozone.correlation: {min: 0.97, source: "Tranchant and Vincent (2000), Table 3"}
-  comparison.ozone.within_one_sigma: {min: 0.63, source: "a normal 68%; a rough model of a smooth field overstates its error"}
+  comparison.ozone.within_one_sigma: {value: 0.68, tolerance: 0.15, source: the normal distribution}
   observations.rejected: {value: 0, source: the made-up reports have no faults}

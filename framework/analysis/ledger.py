@@ -49,7 +49,7 @@ def variograms(name: str, layer: int, sample: Sample, model: Model, rows: Rows, 
     """Sample and model, in all directions and in each that the scenario lists. Collective."""
     keys, comm = setting.scenario.output.variogram, setting.comm
     share = np.random.default_rng(0).permutation(len(sample.points))[:MOST_IN_VARIOGRAM][comm.rank :: comm.size]
-    options = keys.model_dump(exclude={"directions"}) | {"geometry": setting.geometry, "comm": comm}
+    options: dict[str, Any] = keys.model_dump(exclude={"directions"}) | {"geometry": setting.geometry, "comm": comm}
     for direction in [None, *keys.directions] if model.semivariance else []:
         found = sample_variogram(sample.points[share], sample.innovations[share], direction=direction, **options)
         labels = {"field": name, "layer": rows.layer_label(layer), "direction": direction}

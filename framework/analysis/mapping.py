@@ -82,5 +82,5 @@ def compare(maps: list[Map], truths: list[GridField], points: Array, comm: MPI.C
     scores = {"rmse": np.sqrt(mean((found - true) ** 2)), "bias": mean(found - true), "count": count}
     scores["correlation"] = mean(ours * theirs) / spreads if spreads else np.nan
     if errors := [layer.errors.ravel() for layer in maps if layer.errors is not None]:
-        scores["within_one_sigma"] = mean(1.0 * (np.abs(found - true) <= np.concatenate(errors)))
+        scores["within_one_sigma"] = mean((np.abs(found - true) <= np.concatenate(errors)).astype(float))
     return scores

@@ -74,9 +74,9 @@ def read_rows(scenario: Scenario) -> Rows:
     layer, layers = _layers(columns, keys.layer, kept)
     fields = {name: _field(columns, field.column or name, field, kept) for name, field in keys.fields.items()}
     for name, field in fields.items():
-        field.reject(np.isnan(points).any(axis=1), "missing_position")
+        field.reject(np.isnan(points[:, 0] + points[:, 1]), "missing_position")
         if scenario.geometry == "sphere":
-            field.reject((np.abs(points) > [360, 90]).any(axis=1), "impossible_position")
+            field.reject((np.abs(points[:, 0]) > 360) | (np.abs(points[:, 1]) > 90), "impossible_position")
         field.reject(layer < 0, "missing_layer")
         _check_values(field, keys.fields[name])
     by = scenario.cross_validation.by if isinstance(scenario.cross_validation, CrossValidation) else None

@@ -51,6 +51,10 @@ def _table(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype={"field": str, "layer": str, "station": str}, keep_default_na=False, na_values=[""])
 
 
+def _colours(scale: ScalarMappable) -> dict[str, Any]:
+    return {"norm": scale.norm, "cmap": scale.cmap}
+
+
 def _label(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
@@ -99,7 +103,7 @@ def _draw(axes: Axes, grid: GridField, values: Array, scale: ScalarMappable, lab
     rows, columns = (slice(None, None, size // MOST_PIXELS + 1) for size in grid.lattice.shape)
     unit = _metres_per_unit(grid)
     x, y = grid.lattice.x[columns] / unit, grid.lattice.y[rows] / unit
-    axes.pcolormesh(x, y, values[rows, columns], norm=scale.norm, cmap=scale.cmap, shading="nearest")
+    axes.pcolormesh(x, y, values[rows, columns], shading="nearest", **_colours(scale))
     axes.set_facecolor("#d9d9d9")
     axes.autoscale_view()
     axes.autoscale(False)
@@ -129,9 +133,13 @@ def _variograms(table: pd.DataFrame, field: xr.DataArray) -> Any:
             curves = list(lines.dropna(subset="distance").groupby("direction", dropna=False, sort=False))
             for number, (direction, line) in enumerate(curves):
                 words = "all directions" if pd.isna(direction) else f"{direction:g}° from east"
-                distance, style = line["distance"] / unit, {"color": f"C{number}"}
-                axes.plot(distance, line["semivariance"], "+" if number else "o", markersize=4, label=words, **style)
-                axes.plot(distance, line["model"], label=None if number else "model", zorder=3 - number / 10, **style)
+                distance, colour = line["distance"] / unit, f"C{number}"
+                axes.plot(
+                    distance, line["semivariance"], "+" if number else "o", markersize=4, label=words, color=colour
+                )
+                axes.plot(
+                    distance, line["model"], label=None if number else "model", zorder=3 - number / 10, color=colour
+                )
             axes.set(xlim=0, ylim=0, xlabel=f"distance ({'km' if unit > 1 else 'm'})")
             axes.set_ylabel(_label("semivariance", field.attrs.get("units") and f"[{field.attrs['units']}]²"))
             axes.set_title(str(field.name) if pd.isna(layer) else f"{field.name}, layer {layer.removesuffix('.0')}")
@@ -159,7 +167,7 @@ def _layers(dataset: xr.Dataset, grid: GridField) -> Any:
                 axes.plot(cut.values, np.arange(count), marker=".")
             else:
                 scale = colour_scale([cut.values])
-                axes.pcolormesh(cut[cut.dims[1]].values, np.arange(count), cut.values, norm=scale.norm, cmap=scale.cmap)
+                axes.pcolormesh(cut[cut.dims[1]].values, np.arange(count), cut.values, **_colours(scale))
                 figure.colorbar(scale, ax=axes)
             axes.set_yticks(shown, [names[layer] for layer in shown])
             axes.set(title=cut.attrs["long_name"], ylabel="layer", xlabel=label if "point" in cut.dims else cut.dims[1])

@@ -6,6 +6,8 @@ The kernels are generated from these functions, which may therefore use only wha
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -65,7 +67,7 @@ def spherical(distance: Array) -> Array:
 
 def _one_minus_power(power: int) -> Correlation:
     """A piece of a polynomial variogram; only some sums of these are valid."""
-    return Correlation(lambda r: 1 - math.prod([np.minimum(r, 1.0)] * power), 1.0, compact=True, on_arcs=True)
+    return Correlation(lambda r: 1 - reduce(mul, [np.minimum(r, 1.0)] * power), 1.0, compact=True, on_arcs=True)
 
 
 # The models of a background error.

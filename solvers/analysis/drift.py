@@ -69,7 +69,7 @@ class Drift:
                 f"A polynomial of degree {self.degree} has {self.size} terms, but there are reports at only "
                 f"{len(monomials)} places. Lower the degree."
             )
-        triangle, linear = np.linalg.qr(monomials, mode="r"), len(self._axes) + 1
+        triangle, linear = np.linalg.qr(monomials).R, len(self._axes) + 1
         for part, tolerance, shape in ((triangle[:linear, :linear], ON_A_LINE, "line"), (triangle, DEPENDENT, "curve")):
             singular = np.linalg.svd(part, compute_uv=False)
             if singular[-1] < tolerance * singular[0]:

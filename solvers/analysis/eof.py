@@ -12,6 +12,8 @@ from solvers.arrays import Array, Indices
 from solvers.errors import InputError
 
 FOLDS = 10
+MOST_TRIED = 100  # modes
+PATIENCE = 8  # modes tried beyond the best so far
 NULL = 1e-12  # of the largest eigenvalue
 
 
@@ -75,11 +77,15 @@ class EofBasis:
             found = -np.eye(count)
             for fold, (mean, basis, _) in zip(folds, trained, strict=True):
                 found[:, fold] += mean[:, None] + gain(basis, modes) @ (sampled[:, fold] - (sampled @ mean)[:, None])
-            noise = np.linalg.qr((gain(all_modes, modes) * errors).T, mode="r").T
+            noise = np.linalg.qr((gain(all_modes, modes) * errors).T).R.T
             return np.hstack([found / np.sqrt(count), noise])
 
         if modes is None:
-            scores = [np.sum(found * (self._gram @ found)) for found in map(misses, range(min(most, 100) + 1))]
+            scores: list[float] = []
+            for found in map(misses, range(min(most, MOST_TRIED) + 1)):
+                scores.append(np.sum(found * (self._gram @ found)))
+                if len(scores) > np.argmin(scores) + PATIENCE:
+                    break
             modes = int(np.argmin(scores))
         combination = all_mean + gain(all_modes, modes) @ (values - sampled @ all_mean)
         return Reconstruction(self, modes, combination, misses(modes))

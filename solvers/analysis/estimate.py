@@ -158,7 +158,7 @@ class Estimate:
             results = [system.solve(side) for side in (*self._site_drift.T, *self._values.T)]
         self.iterations = max(result.iterations for result in results)
         of_drift, of_values = np.split(np.column_stack([r.values for r in results]), [self._drift.size], axis=1)
-        self._trend = np.linalg.solve(self._site_drift.T @ of_drift, self._site_drift.T @ of_values)
+        self._trend = np.linalg.solve(self._site_drift.T @ of_drift, self._site_drift.T @ of_values).astype(float)
         self._weights = of_values - of_drift @ self._trend
 
     def _global_values(self, points: Array) -> Array:

@@ -65,7 +65,9 @@ def fit_variogram(
     if spread <= 1e-28 * np.mean(reports.values**2):  # a constant field, which any model keeps
         return Variogram("exponential", sill or 1e-30, range or size, nugget or 0.0)
     if names == ["polynomial"]:
-        return fit_polynomial_variogram(reports.points, reports.values, geometry, range and float(np.max(range)))
+        return fit_polynomial_variogram(
+            reports.points, reports.values, geometry, None if range is None else float(np.max(range))
+        )
     degree = max(drift_degree(drift, Variogram(name)) for name in names)
     misfit, same_place = _Misfit(geometry, reports, degree), same_place_distance(geometry, reports.points)
 
@@ -144,7 +146,7 @@ def _choose(fitted: list[Variogram], geometry: Geometry, reports: Reports, degre
         try:
             covariance = variogram.covariance(geometry, dim, same_place_distance(geometry, reports.points))
             estimate = Estimate(covariance, distinct, drift, max(min(NEAREST_FOR_ERRORS, count - 1), drift.size))
-            return np.bincount(groups, (estimate.cross_validate(groups)[0] - reports.values) ** 2)
+            return np.bincount(groups, (estimate.cross_validate(groups)[0] - reports.values) ** 2).astype(float)
         except InputError:
             return np.full(groups.max() + 1, 1e100)
 

@@ -94,7 +94,7 @@ def bend(points: Array, periods: Array) -> Array:
 def extent(geometry: Geometry, points: Array) -> float:
     """About the longest distance between the points (n, dim); 1 if they are all at one place."""
     places = geometry.embed(points)
-    return float(geometry.distance(np.linalg.norm(np.ptp(places, axis=0)))) or 1.0
+    return float(geometry.distance(np.asarray(np.linalg.norm(np.ptp(places, axis=0))))) or 1.0
 
 
 def in_three_dimensions(geometry: Geometry, points: Array) -> tuple[Array, Array, float]:

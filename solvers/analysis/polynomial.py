@@ -110,7 +110,9 @@ class LocalQuadratic:
         """Weighted rows (m, rows, 6) and right sides, in coordinates that are centred on the target and scaled."""
         places = self._geometry.embed(targets)
         if not isinstance(self._geometry, Plane):
-            targets = np.where(np.abs(targets[:, 1:]) == 90, [0, 1] * targets, targets)  # one frame at a pole
+            targets = np.where(
+                np.abs(targets[:, 1:]) == 90, targets * np.array([0.0, 1.0]), targets
+            )  # one frame at a pole
         frames, near = np.swapaxes(self._geometry.frames(targets), 1, 2), nearest_to(self._tree, places, self._nearest)
         chords = self._tree.data[near] - places[:, None]
         distances, offsets = self._geometry.distance(np.linalg.norm(chords, axis=-1)), chords @ frames

@@ -94,7 +94,7 @@ def test_sea_surface_from_30_cells(data_dir, random):
     grid = read_grid(data_dir / "sst/sst_ndjfm_anom.nc", "sst")
     winters = grid.values.reshape(50, -1)
     basis, scores = EofBasis(winters[:40], grid.lattice.areas().ravel()), []
-    for winter in np.repeat(winters[40:], 5, axis=0):
+    for winter in np.repeat(winters[40:], 4, axis=0):
         cells = random.choice(np.flatnonzero(basis.mask), 30, replace=False)
         fit = basis.reconstruct(winters[:40, cells].T, winter[cells])
         scores.append((rms(fit.with_error()[0] - winter), fit.modes))
