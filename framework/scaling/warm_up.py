@@ -21,25 +21,42 @@ def main(path: Path) -> int:
 
         scenario = load_scenario(path, model_for, list(KINDS))
         runner_for(scenario.kind)  # brings the libraries into the file system's cache
-        _compile(scenario, comm)
+        if scenario.kind in _COMPILERS:
+            _COMPILERS[scenario.kind](scenario, comm)
 
     return run_guarded(comm, warm_up, lambda error, _: print(f"adercast: error: {describe(error)}", file=sys.stderr))
 
 
-def _compile(scenario: Any, comm: Any) -> None:
-    if scenario.kind == "flow":
-        from framework.flow.model import FlowModel
+def _compile_flow(scenario: Any, comm: Any) -> None:
+    from framework.flow.model import FlowModel
+    from framework.scenario.loading import with_overrides
 
-        model = FlowModel(scenario)
-        model.scheme.compile(model.problem, model.domain.factor, comm)
-    if scenario.kind == "radiation":
-        scenario.solver().compile(comm)
-        if scenario.jacobians:
-            scenario.solver().compile(comm, jacobian=True)
-    if scenario.kind == "analysis" or getattr(scenario, "assimilation", None):
-        from solvers.analysis.compiled import prepare
+    model, assimilation = FlowModel(scenario), scenario.assimilation
+    model.scheme.compile(model.problem, model.domain.factor, comm)
+    if assimilation is None:
+        return
+    _compile_analysis(scenario, comm)
+    if assimilation.twin:
+        _compile_flow(with_overrides(scenario, assimilation.twin.truth, drop=["assimilation"]), comm)
+    if assimilation.satellite:
+        from solvers.radiation import Solver
 
-        prepare(comm)
+        for jacobian in (False, True):
+            Solver(assimilation.satellite.streams).compile(comm, jacobian=jacobian)
+
+
+def _compile_analysis(scenario: Any, comm: Any) -> None:
+    from solvers.analysis.compiled import prepare
+
+    prepare(comm)
+
+
+def _compile_radiation(scenario: Any, comm: Any) -> None:
+    for jacobian in {False, bool(scenario.jacobians)}:
+        scenario.solver().compile(comm, jacobian=jacobian)
+
+
+_COMPILERS = {"flow": _compile_flow, "analysis": _compile_analysis, "radiation": _compile_radiation}
 
 
 if __name__ == "__main__":
