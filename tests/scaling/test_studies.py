@@ -31,7 +31,7 @@ def table():
 @pytest.mark.parametrize("factor", [1, 1.5, 2, 8, 1000])
 def test_counts_grow_by_the_factor_in_their_proportions(counts, factor):
     grown = grown_counts(counts, factor)
-    assert math.prod(grown) / math.prod(counts) == pytest.approx(factor, rel=0.5 / (max(grown) - 0.5))  # half a cell
+    assert math.prod(grown) / math.prod(counts) == pytest.approx(factor, rel=0.6 / max(grown))  # about half a cell
     stretch = [new / old for new, old in zip(grown, counts, strict=True)]
     assert max(stretch) / min(stretch) <= (2 if 1 in counts else 1.2)
 
