@@ -29,7 +29,9 @@ def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
     }
     # For each map, the reports that it is made from: balanced fields use one another's.
     systems = [
-        int(n) for name in counts for n in (sum(map(counts.get, balanced)) if name in balanced else counts[name])
+        int(n)
+        for name in counts
+        for n in (np.sum([counts[b] for b in balanced], axis=0) if name in balanced else counts[name])
     ]
     seconds, matrix_bytes = len(systems) * points * POINT_SECONDS / ranks, 0.0
     assumptions = [f"A core does {FLOPS / 1e9:g} GFLOP/s and a covariance in {COVARIANCE_SECONDS * 1e9:g} ns."]
