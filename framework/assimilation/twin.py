@@ -45,10 +45,7 @@ class TwinExperiment:
         assert scenario.assimilation is not None and scenario.assimilation.twin is not None
         self._settings = settings = scenario.assimilation.twin
         self.snapshot_times = start_to_end(scenario.output.every, scenario.time.end)
-        true_scenario = with_overrides(scenario, settings.truth, drop=["assimilation"])
-        if (true_scenario.domain.lower, true_scenario.domain.upper) != (scenario.domain.lower, scenario.domain.upper):
-            raise InputError("assimilation.twin.truth may change the mesh, but not domain.lower or domain.upper.")
-        self._truth = Companion("truth", true_scenario, context)
+        self._truth = Companion("truth", true_scenario(settings, scenario), context)
         self._free = Companion("free", with_overrides(scenario, {}, drop=["assimilation"]), context)
         truth, free = self._truth.simulation.solution, self._free.simulation.solution
         self._shared = [name for name in free.field_names if name in truth.field_names]
@@ -109,6 +106,13 @@ class TwinExperiment:
         runs = [self._free.simulation.solution, analysed]
         errors = rms_differences(self._truth.simulation.solution, runs, self._shared).T.tolist()
         return {name: {"free_rmse": a, "analysis_rmse": b} for name, (a, b) in zip(self._shared, errors, strict=True)}
+
+
+def true_scenario(settings: Twin, scenario: Scenario) -> Scenario:
+    truth = with_overrides(scenario, settings.truth, drop=["assimilation"])
+    if (truth.domain.lower, truth.domain.upper) != (scenario.domain.lower, scenario.domain.upper):
+        raise InputError("assimilation.twin.truth may change the mesh, but not domain.lower or domain.upper.")
+    return truth
 
 
 def draw_reports(settings: Twin, observer: Observer, truth: Solution, time: float) -> Reports:

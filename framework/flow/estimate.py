@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import amr
-from framework.check import Estimate, as_duration, rounded
+from framework.check import Estimate, rounded
 from framework.context import RunContext
 from framework.flow.model import FlowModel
 from framework.flow.schema import Scenario
@@ -49,10 +49,8 @@ def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
         f"A node's step takes {rounded(_nanoseconds(FlowModel(scenario)))} ns, as on a server core with AVX-512.",
     ]
     if adaptive and scenario.amr.indicator:
-        longest = as_duration(seconds * main.most_cells / main.cells)
-        assumptions.append(
-            f"The refined share stays as at the start. Refined everywhere: {main.most_cells:,.0f} cells and {longest}."
-        )
+        most = f"{main.most_cells:,.0f} cells and {rounded(main.most_cells / main.cells)} times the work"
+        assumptions.append(f"The refined share stays as at the start. Refined everywhere: {most}.")
     if others := len(companions) + len(studies):
         assumptions.append(f"Memory and time include {others} more runs, of the twin or the convergence studies.")
     if scenario.assimilation:
@@ -67,10 +65,11 @@ def _companions(scenario: Scenario, context: RunContext) -> list[_Cost]:
     if scenario.assimilation is None:
         return []
     from framework.assimilation.cycle import AssimilationCycle
+    from framework.assimilation.twin import true_scenario
 
     twin, without_twin = scenario.assimilation.twin, scenario.assimilation.model_copy(update={"twin": None})
     AssimilationCycle(scenario.model_copy(update={"assimilation": without_twin}), context)
-    return [_cost(with_overrides(scenario, twin.truth, drop=["assimilation"])), _cost(scenario)] if twin else []
+    return [_cost(true_scenario(twin, scenario)), _cost(scenario)] if twin else []
 
 
 def _studies(scenario: Scenario) -> list[_Cost]:

@@ -25,6 +25,7 @@ def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
         if scenario.jacobians:
             solver.compile(context.comm, jacobian=True)
         output, tried = Output(scenario, atmosphere, solver), min(TRIAL_COLUMNS, count)
+        output.rows(atmosphere.read(0, 1))  # the first call loads the kernel
         started = process_time()
         rows = output.rows(atmosphere.read(0, tried))
         seconds = process_time() - started
