@@ -49,7 +49,7 @@ class RunDirectory:
             self.write_summary("running", {})
         except OSError as error:
             raise InputError(f"Cannot write results into {self.path}: {error}") from error
-        return earlier and earlier["status"]
+        return earlier["status"] if earlier else None
 
     def release(self) -> None:
         if self._handle is not None:

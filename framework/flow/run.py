@@ -7,6 +7,7 @@ from typing import Any
 
 from framework.context import RunContext
 from framework.flow.checkpointing import Checkpointer
+from framework.flow.convergence import run_studies
 from framework.flow.driver import Callback, Driver
 from framework.flow.recording import Probes, Snapshots, TimeSeries
 from framework.flow.schema import Scenario
@@ -34,6 +35,8 @@ def run(scenario: Scenario, context: RunContext, extra_callbacks: Sequence[Callb
     summary = summarise(simulation)
     for callback in driver.callbacks:
         summary |= callback.summary(simulation)
+    if scenario.convergence:
+        summary["convergence"] = run_studies(scenario, context.comm)
     if simulation.node_updates:
         context.log.info("%(steps)d steps, at %(ns_per_node_step).1f ns per node per step", summary)
     if scenario.output.pictures:

@@ -12,7 +12,7 @@ from framework.flow.keys.convergence import Study, StudyName
 from framework.flow.keys.domain import Domain, Sponge
 from framework.flow.keys.equations import Equations, NavierStokesKeys
 from framework.flow.keys.initial import Initial
-from framework.flow.keys.output import Output
+from framework.flow.keys.output import MAX_OUTPUT_TIMES, Output
 from framework.flow.keys.refinement import Refinement
 from framework.flow.keys.scheme import SchemeKeys
 from framework.flow.model import FlowModel
@@ -50,6 +50,8 @@ class Scenario(BaseScenario):
     def _check_whole(self) -> Self:
         """Building the symbolic model is the check, and takes no work on the mesh."""
         model = FlowModel(self)
+        if self.checkpoint.every and self.time.end / self.checkpoint.every > MAX_OUTPUT_TIMES:
+            raise KeyProblem(("checkpoint", "every"), f"gives more than {MAX_OUTPUT_TIMES:,} times")
         if self.convergence and not self.exact:
             raise KeyProblem(("convergence",), "needs the fields of an exact solution, under the key `exact`")
         if self.assimilation is not None:

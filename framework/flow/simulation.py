@@ -1,6 +1,7 @@
 """One flow, from its initial state on: steps, regrids and the books on what is conserved."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import asdict
 from time import perf_counter
@@ -23,6 +24,7 @@ from solvers.stepping.transfer import regridded
 _CROSSING = 0.5  # the share of a finest cell that a feature may cross between regrids
 _SLOWEST_FEATURE = 0.005  # of the fastest wave's speed: air that is still now may not stay so
 _SAME_TIME = 1e-12
+_LEAST_COPIES = 3  # of the state: itself, a copy for a redo, and one for output
 
 
 class Simulation:
@@ -31,6 +33,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, comm: MPI.Intracomm, timed: Stopwatch | None = None) -> None:
         self.scenario, self.comm, self.timed = scenario, comm, timed or Stopwatch()
         self.model = model = FlowModel(scenario)
+        _require_memory(model, comm)
         kernels = model.scheme.compile(model.problem, model.domain.factor, comm)
         start = adapted_start(model.initial_solution, amr.Forest.uniform(model.domain, comm), model.criterion)
         try:
@@ -140,6 +143,20 @@ class Simulation:
         if self.scenario.amr.indicator in model.equations.fast_fields:
             return waves
         return max(integrator.flow_speed * integrator.longest_step / self._finest_size, _SLOWEST_FEATURE * waves)
+
+
+def _require_memory(model: FlowModel, comm: MPI.Intracomm) -> None:
+    """Refuse a mesh that is sure not to fit, before the system starts to swap or kills a rank without a word."""
+    nodes = math.prod(model.domain.cells) * model.scheme.basis.size**model.domain.dim
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    needed = _LEAST_COPIES * 8 * len(model.equations.variables) * nodes * machine.size / comm.size
+    machine.Free()
+    excess = comm.allreduce(needed / (os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")), op=MPI.MAX)
+    if excess > 1:
+        raise InputError(
+            f"domain.cells gives {nodes:.3g} nodes, which need at least {excess:.3g} times the memory that these ranks "
+            "have. Use fewer cells or more machines; `adercast check` estimates the need."
+        )
 
 
 def _integrals(solution: Solution, background: bool) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from framework.flow.convergence import errors, run_studies
+from framework.flow.convergence import errors
 from framework.flow.simulation import Simulation
 
 
@@ -29,6 +29,4 @@ def summarise(simulation: Simulation) -> dict[str, Any]:
     }
     if simulation.model.exact:
         entries["errors"] = errors(solution, simulation.model.exact)
-    if simulation.scenario.convergence:
-        entries["convergence"] = run_studies(simulation.scenario, comm)
     return entries

@@ -42,7 +42,7 @@ class Cells:
         total = np.ones(len(self.level), np.uint64)
         for part in (self.level.astype(np.int64), self.index.astype(np.int64), self.state):
             words = np.ascontiguousarray(part).view(np.uint64).reshape(len(part), int(np.prod(part.shape[1:])))
-            total += words @ np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64)
+            total += np.matmul(words, np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64), dtype=np.uint64)
         return total
 
 
@@ -64,7 +64,7 @@ def next_checkpoint_path(folder: Path) -> Path:
     return folder / f"checkpoint_{max(map(_number, checkpoint_files(folder)), default=0) + 1:06d}.h5"
 
 
-def write_checkpoint(path: Path, comm: MPI.Comm, checkpoint: Checkpoint) -> None:
+def write_checkpoint(path: Path, comm: MPI.Intracomm, checkpoint: Checkpoint) -> None:
     """Collective and atomic. RunError on all ranks if any fails."""
     record = json.dumps(checkpoint.record, default=lambda value: value.tolist())
 

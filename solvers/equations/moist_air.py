@@ -27,6 +27,7 @@ class MoistAir(NavierStokes):
     """`gas` is the dry part. The fields of water are in kg per kg of moist air; its attributes here are in kg/m3."""
 
     thermal_fields = (*NavierStokes.thermal_fields, "buoyancy")
+    water: int
 
     def __init__(
         self,
