@@ -11,7 +11,7 @@ from framework.assimilation.reports import Reports
 from framework.assimilation.schema import Assimilation
 from framework.assimilation.variables import OCCULTATIONS, RADIANCES, analysed_field
 from framework.parallel import together
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, Mask
 from solvers.assimilation import operators
 from solvers.assimilation.air import SAMPLED, THETA, WATER, Air
 from solvers.assimilation.background import BackgroundCovariance
@@ -120,7 +120,7 @@ class Observer:
                 yield _Columns(kind, self._radiometer, satellite.cloud_error, observed, report)
 
 
-def _are_points(reports: Reports) -> Array:
+def _are_points(reports: Reports) -> Mask:
     return ~np.isin(reports.type, (OCCULTATIONS, RADIANCES))
 
 

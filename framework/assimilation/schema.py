@@ -48,7 +48,7 @@ class Assimilation(Section):
         default="optimal_interpolation", description="Of the spatial analysis."
     )
     cressman_radii: list[Positive] = Field(
-        default=[3.0, 2.0], min_length=1, description="One for each scan, in units of the field's `length`."
+        default=[1.5, 1.0], min_length=1, description="One for each scan, in units of the field's `length`."
     )
     every: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None, description="Between analyses; the first is at this time."

@@ -24,7 +24,7 @@ from solvers.linear.matrix import pieces
 from solvers.solution import Solution
 
 COMPARED_AT_ONCE = 2**16  # points from each rank
-FOLLOWED = ("theta", "vapour", "cloud_water", "u", "v", "w", "pressure")  # through the run, with any analysed field
+FOLLOWED = ("theta", "vapour", "cloud_water", "u", "v", "w", "pressure")  # through the run, with other analysed fields
 
 
 class Companion:
@@ -53,7 +53,7 @@ class TwinExperiment:
             if name in free.field_names and name not in self._shared:
                 raise InputError(f"assimilation.twin.networks observe {name}, which the true run does not have.")
         followed = dict.fromkeys([*FOLLOWED, *scenario.assimilation.background_error])
-        self._followed = [name for name in followed if name in self._shared]
+        self._followed = [name for name in followed if name in self._shared and name != "total_water"]
         self._observer = Observer(scenario.assimilation, truth)
         self._errors = GrowingTable("errors", context)
         self._saved_reports = ReportWriter(context.directory / "observations.csv", context.comm)

@@ -10,7 +10,7 @@ import numpy.typing as npt
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -35,8 +35,9 @@ UNITS = {
     "pressure": "Pa",
     **dict.fromkeys(["u", "v", "w", "speed"], "m/s"),
     **dict.fromkeys(["temperature", "theta", "theta_perturbation"], "K"),
-    **dict.fromkeys(["vapour", "cloud_water"], "kg/kg"),
+    **dict.fromkeys(["total_water", "vapour", "cloud_water"], "kg/kg"),
 }
+LEAST_CLOUD = 1e-4  # kg/kg at the top of a scale, so that round-off does not look like cloud
 FRAME_MILLISECONDS = (80, 500)  # the shortest and the longest
 ANIMATION_MILLISECONDS = 4000
 
@@ -62,6 +63,14 @@ def colour_scale(samples: Iterable[npt.NDArray[np.floating]], centred: bool = Fa
         return ScalarMappable(Normalize(-reach, reach), "RdBu_r")
     margin = 1e-3 * reach if high - low < 1e-6 * reach else 0.0  # a constant must not show its round-off
     return ScalarMappable(Normalize(low - margin, high + margin), "YlGnBu")
+
+
+def cloud_scale(samples: Iterable[npt.NDArray[np.floating]]) -> ScalarMappable:
+    """White on the blue of the sky. Thin cloud shows at once."""
+    colours = LinearSegmentedColormap.from_list(
+        "cloud", [(0, "#4f8fd0"), (0.12, "#a9c4e0"), (0.5, "#e4eaf1"), (1, "white")]
+    )
+    return ScalarMappable(Normalize(0, max(LEAST_CLOUD, *(float(np.nanmax(values)) for values in samples))), colours)
 
 
 def render(figure: Figure) -> Image.Image:

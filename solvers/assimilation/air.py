@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Indices
 from solvers.constants import MOLAR_MASS_RATIO, VAPOUR_GAS_CONSTANT
 from solvers.equations.water import latent_heat, saturation_density
 
@@ -40,7 +40,7 @@ class Air:
         theta, temperature, pressure, density, *water = np.moveaxis(samples, -1, 0)
         return cls(theta, water[0] if water else np.zeros(theta.shape), pressure, temperature / theta, density)
 
-    def __getitem__(self, rows: Array | slice) -> Self:
+    def __getitem__(self, rows: Indices | slice) -> Self:
         return type(self)(*(part[rows] for part in (self.theta, self.water, self.pressure, self.exner, self.density)))
 
     def changed(self, changes: dict[str, Array]) -> Self:

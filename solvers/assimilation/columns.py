@@ -18,6 +18,7 @@ from solvers.assimilation.operators import ColumnOperator
 from solvers.variational import Retrieval, retrieve
 
 LEAST_VARIANCE = 1e-8  # of a mode of the column's correlations that the 1DVAR may change
+TOLERANCE = 0.3  # in the cost, whose own scatter is above 1; a level that rests at saturation creeps on for long
 LEAST_EXPLAINED = 0.5  # of a level's variance, for the level to count as a report
 
 
@@ -77,7 +78,8 @@ def retrieve_columns(
         errors = np.hypot(errors, cloud_error * (np.abs(observed.values - clear) + np.abs(first - clear)) / 2)
     far = np.abs(departures) > limits.departure * np.sqrt(errors**2 + np.sum(jacobian**2, axis=2))
     values = np.where(far, np.nan, observed.values)
-    found = retrieve(problem, start, np.eye(start.shape[1]), values, errors, max_iterations=limits.iterations)
+    identity = np.eye(problem.root.shape[2])
+    found = retrieve(problem, start, identity, values, errors, max_iterations=limits.iterations, tolerance=TOLERANCE)
     faults = [far, ~found.converged[:, None], found.cost_per_observation[:, None] > limits.cost]
     fate = np.select(np.broadcast_arrays(*faults), list(Fate)[1:], Fate.USED)
     used = (fate == Fate.USED) & np.isfinite(values)
