@@ -48,12 +48,13 @@ bench: $(VENV)/.extra-bench petsc
 	done; exit $$status
 
 # A change of MPI replaces everything that was linked against the last one.
+# With Python's own flags, mpi4py takes minutes to compile.
 $(VENV)/.mpi-$(MPI):
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	rm -f $(VENV)/.mpi-*
 	@$(PIP) uninstall --quiet --quiet --yes mpich mpi4py petsc petsc4py
 ifneq ($(MPICC),)
-	$(PIP) install --quiet --no-cache-dir --no-binary mpi4py mpi4py
+	CFLAGS="-O1 -g0" $(PIP) install --quiet --disable-pip-version-check --no-cache-dir --no-binary mpi4py mpi4py
 endif
 	@touch $@
 

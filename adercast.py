@@ -6,6 +6,7 @@ Each name is imported on first use, so that importing this module neither starts
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from framework.launch import load_mpi as _load_mpi
 from framework.version import VERSION as __version__
 from solvers.errors import InputError, RunError
 
@@ -22,6 +23,7 @@ _HOMES = {"run": "framework.api", "open_results": "framework.results", "Callback
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'adercast' has no attribute {name!r}")
+    _load_mpi()  # or a missing MPI would be a traceback from deep inside
     return getattr(_import_module(_HOMES[name]), name)
 
 

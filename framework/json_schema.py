@@ -88,7 +88,7 @@ def _partial(schema: Schema) -> Schema:
     """Mappings merge, so they may be partial. Lists are replaced, so their items stay whole."""
 
     def or_null(value: Schema) -> Schema:
-        notes = {key: value[key] for key in ("description", "default") if key in value}
+        notes: Schema = {key: value[key] for key in ("description", "default") if key in value}
         return {"anyOf": [_partial(value), {"type": "null"}], **notes}
 
     result = {key: value for key, value in schema.items() if key not in ("required", "minProperties")}

@@ -56,17 +56,27 @@ def _has_more_ranks_than_cores() -> bool:
 
 def load_mpi() -> MPI.Intracomm:
     """Import MPI, or say what to install. Comes before any module that would import it with a traceback."""
+    if _has_more_ranks_than_cores():
+        os.environ.setdefault(SLEEP_WHILE_WAITING, "1")
+    # Under Open MPI's launcher MPICH aborts as it starts, so look at the library first.
+    looks_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "PMI_SIZE" not in os.environ
     try:
+        import mpi4py
+
+        if looks_first:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise RunError(f"No MPI library could be loaded ({str(error).splitlines()[0]}). {INSTALL_MPI}") from error
+    if looks_first and not MPI.Is_initialized():
+        if MPI.get_vendor()[0] != "Open MPI":
+            raise _wrong_launcher("OMPI_COMM_WORLD_SIZE", "Open MPI's launcher")
+        MPI.Init_thread()
     return MPI.COMM_WORLD
 
 
 def start_mpi() -> MPI.Intracomm:
     """Initialise MPI and return all the ranks of this job."""
-    if _has_more_ranks_than_cores():
-        os.environ.setdefault(SLEEP_WHILE_WAITING, "1")
     comm = load_mpi()
     if comm.size == 1:
         _refuse_unconnected_copies()
@@ -102,13 +112,16 @@ def wait_for_first_process() -> None:
 
 def _refuse_unconnected_copies() -> None:
     for size_variable, _, launcher in LAUNCHER_VARIABLES:
-        if size_variable not in os.environ:
-            continue
-        copies = os.environ[size_variable]
-        if copies == "1":
+        if os.environ.get(size_variable) == "1":
             return
-        raise InputError(
-            f"{copies} copies were started by {launcher} ({size_variable}={copies}), but they are not connected: "
-            f"the launcher does not belong to the MPI library in use, {mpi_library()}. Use that library's own mpiexec, "
-            "or `pip uninstall mpich` to use the site's MPI. With srun, choose its --mpi option to suit the library."
-        )
+        if size_variable in os.environ:
+            raise _wrong_launcher(size_variable, launcher)
+
+
+def _wrong_launcher(size_variable: str, launcher: str) -> InputError:
+    copies = os.environ[size_variable]
+    return InputError(
+        f"{copies} copies were started by {launcher} ({size_variable}={copies}), but they are not connected: "
+        f"the launcher does not belong to the MPI library in use, {mpi_library()}. Use that library's own mpiexec, "
+        "or `pip uninstall mpich` to use the site's MPI. With srun, choose its --mpi option to suit the library."
+    )

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from framework.launch import load_mpi
 from framework.run_directory import SUMMARY, stored_kind
 from framework.spelling import quoted, suggestion
 from solvers.errors import InputError
@@ -47,7 +46,6 @@ def open_results(
     positions in m. Each is a list, or one number, which drops that dimension. The default is every snapshot, on a
     regular grid as fine as the finest mesh allowed but of 262,144 points at most.
     """
-    load_mpi()
     path = Path(directory).expanduser()
     names = [fields] if isinstance(fields, str) else fields
     chosen = {axis: at for axis, at in {"time": time, "x": x, "y": y, "z": z}.items() if at is not None}

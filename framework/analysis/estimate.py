@@ -28,11 +28,8 @@ def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
         name: np.bincount(rows.layer[field.usable], minlength=rows.layer_count) for name, field in rows.fields.items()
     }
     # For each map, the reports that it is made from: balanced fields use one another's.
-    systems = [
-        int(n)
-        for name in counts
-        for n in (np.sum([counts[b] for b in balanced], axis=0) if name in balanced else counts[name])
-    ]
+    joint = np.sum([counts[name] for name in balanced], axis=0)
+    systems = [int(count) for name in counts for count in (joint if name in balanced else counts[name])]
     seconds, matrix_bytes = len(systems) * points * POINT_SECONDS / ranks, 0.0
     assumptions = [f"A core does {FLOPS / 1e9:g} GFLOP/s and a covariance in {COVARIANCE_SECONDS * 1e9:g} ns."]
     if isinstance(method, Kriging | OptimumInterpolation):

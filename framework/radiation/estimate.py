@@ -10,7 +10,8 @@ from framework.radiation.atmosphere import Atmosphere
 from framework.radiation.output import Output
 from framework.radiation.schema import Scenario
 
-TRIAL_COLUMNS = 8  # one vector
+TRIAL_COLUMNS = (8, 64, 512)  # whole vectors; in a short trial, the cost of a call hides that of the columns
+ENOUGH_SECONDS = 0.2
 READ_AT_ONCE = 1024
 
 
@@ -24,11 +25,12 @@ def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
         solver.compile(context.comm)
         if scenario.jacobians:
             solver.compile(context.comm, jacobian=True)
-        output, tried = Output(scenario, atmosphere, solver), min(TRIAL_COLUMNS, count)
-        output.rows(atmosphere.read(0, 1))  # the first call loads the kernel
-        started = process_time()
-        rows = output.rows(atmosphere.read(0, tried))
-        seconds = process_time() - started
+        output = Output(scenario, atmosphere, solver)
+        for tried in sorted({min(columns, count) for columns in TRIAL_COLUMNS}):
+            started = process_time()
+            rows = output.rows(atmosphere.read(0, tried))
+            if (seconds := process_time() - started) > ENOUGH_SECONDS:
+                break
     share = math.ceil(count / ranks)
     column_bytes = sum(values.nbytes for values in rows.values()) / tried * scenario.streams  # every azimuthal mode
     return Estimate(

@@ -11,7 +11,7 @@ from pathlib import Path
 import mpi4py
 import pytest
 
-from framework.launch import SLEEP_WHILE_WAITING, find_launcher
+from framework.launch import SLEEP_WHILE_WAITING, find_launcher, mpi_library
 
 ROOT = Path(__file__).resolve().parents[2]
 RUN = ("-m", "support.stand_in", "run", "case.yaml")
@@ -94,6 +94,15 @@ def test_unconnected_copies_from_a_foreign_launcher_are_refused(case):
     assert first.returncode == 2 and "4 copies" in first.stderr and "not connected" in first.stderr
     assert (other.returncode, other.stderr) == (2, "")
     assert not Path("results").exists()
+
+
+def test_open_mpis_launcher_is_refused_before_another_library_aborts(case):
+    if mpi_library().startswith("Open MPI"):
+        pytest.skip("the library is Open MPI itself")
+    done = without_launcher(
+        *RUN, OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="0", PMIX_NAMESPACE="job", PMIX_RANK="0"
+    )
+    assert done.returncode == 2 and "started by Open MPI's launcher" in done.stderr
 
 
 @pytest.mark.skipif(not hasattr(mpi4py, "_mpiabi"), reason="this mpi4py is linked to one MPI library")
