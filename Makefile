@@ -5,6 +5,8 @@ RANKS ?= 2
 MPIEXEC ?= mpiexec
 
 BIN := $(VENV)/bin
+# Found before the path changes: the folder of a site's MPI may hold another Python.
+BASE_PYTHON := $(or $(shell command -v $(PYTHON)),$(PYTHON))
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --disable-pip-version-check --no-compile --only-binary :all:
 # On all cores and without the libraries' own tests, which is several times faster than pip's way.
@@ -50,7 +52,7 @@ bench: $(VENV)/.extra-bench petsc
 # A change of MPI replaces everything that was linked against the last one.
 # With Python's own flags, mpi4py takes minutes to compile.
 $(VENV)/.mpi-$(MPI):
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	test -x $(BIN)/pip || $(BASE_PYTHON) -m venv $(VENV)
 	rm -f $(VENV)/.mpi-*
 	@$(PIP) uninstall --quiet --quiet --yes mpich mpi4py petsc petsc4py
 ifneq ($(MPICC),)

@@ -1,5 +1,6 @@
 """Conjugate gradients by a PETSc KSP, which PETSC_OPTIONS can change. Importing this module starts PETSc."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -16,7 +17,9 @@ from solvers.linear.backend import Outcome
 from solvers.linear.matrix import MatrixFreeRows, Rows, owned_rows
 
 # The command line is not PETSc's to read, nor are signals its to handle.
-petsc4py.init(["adercast", "-no_signal_handler"])
+# A caller may have started it already; a second start on only some ranks would hang the job at its exit.
+if "petsc4py.PETSc" not in sys.modules:
+    petsc4py.init(["adercast", "-no_signal_handler"])
 PETSc: Any = import_module("petsc4py.PETSc")
 
 REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if isinstance(code, int)}

@@ -100,3 +100,9 @@ def test_importing_starts_nothing(mpi_environment):
     program = "import sys, adercast; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True, timeout=60, env=mpi_environment)
     assert not set(loaded.split()) & {"numpy", "mpi4py"}
+
+
+@pytest.mark.petsc
+def test_a_job_ends_when_only_some_of_its_members_use_petsc(mpirun):
+    program = "from petsc4py import PETSc\nif PETSc.COMM_WORLD.rank == 0: import solvers.linear.petsc_backend"
+    assert mpirun(2, "-c", f"from mpi4py import MPI\n{program}", timeout=60).returncode == 0
