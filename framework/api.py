@@ -12,9 +12,9 @@ from framework.flow.driver import Callback, start_to_end
 from framework.gallery import find_scenario
 from framework.kinds import KINDS, model_for
 from framework.launch import limit_threads, start_mpi
-from framework.parallel import together
 from framework.runner import Run
 from solvers.errors import InputError
+from solvers.parallel import together
 
 if TYPE_CHECKING:
     from mpi4py import MPI

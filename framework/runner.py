@@ -17,12 +17,12 @@ from framework.failure import is_foreseen, run_guarded
 from framework.gallery import find_scenario
 from framework.kinds import KINDS, model_for, runner_for
 from framework.launch import start_mpi
-from framework.parallel import on_root, together
 from framework.run_directory import LOG, RunDirectory, as_json
 from framework.scaling.cores import is_oversubscribed
 from framework.stopwatch import Stopwatch, describe_split
 from framework.version import VERSION
 from solvers.errors import InputError, Stopped
+from solvers.parallel import on_root, together
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -1,6 +1,6 @@
 """A flow at one time: the state on this rank's cells, and the fields that follow from it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 import amr
 from amr.location import owners
 from amr.messages import channel_of
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, pieces
 from solvers.basis import Basis
 from solvers.equations.base import TIME, ZERO, EquationSet, State, Z, coordinates
 from solvers.equations.pointwise import evaluate
@@ -102,7 +102,7 @@ class Solution:
         """
         cells = np.arange(self.forest.count) if cells is None else cells
         result = np.empty((len(cells), self.state.shape[1], len(expressions)))
-        for piece in self._pieces(len(cells)):
+        for piece in pieces(len(cells), _NODES_AT_ONCE // self.state.shape[1]):
             chosen = cells[piece]
             lower, size = self.forest.lower[chosen], self.forest.size[chosen]
             part = Cells(self.basis, self.equations, lower, size, self.state[chosen], self.time)
@@ -173,10 +173,6 @@ class Solution:
         for axis in range(self.equations.dim):
             state = self.basis.along(matrix, state, axis, self.equations.dim)
         return replace(self, basis=basis, state=state)
-
-    def _pieces(self, count: int) -> Iterator[slice]:
-        step = max(1, _NODES_AT_ONCE // self.state.shape[1])
-        return (slice(start, start + step) for start in range(0, count, step))
 
 
 @cache

@@ -8,10 +8,10 @@ import numpy as np
 from mpi4py import MPI
 
 from framework.analysis.model import Model, Pair, Setting
-from framework.parallel import together
 from framework.readers.grid import GridField
-from solvers.arrays import Array
-from solvers.linear.matrix import owned_rows, pieces
+from solvers.arrays import Array, pieces
+from solvers.linear.matrix import owned_rows
+from solvers.parallel import together
 
 CHUNK = 2**16  # grid points at a time
 

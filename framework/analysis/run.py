@@ -18,7 +18,6 @@ from framework.analysis.screening import Sample, samples_of, screen
 from framework.analysis.storage import write_analysis
 from framework.analysis.validation import LeftOut, cross_validate, summarise
 from framework.context import RunContext
-from framework.parallel import on_root
 from framework.spelling import listed
 from solvers.analysis.compiled import prepare
 from solvers.analysis.geometry import EARTH, PLANE, Geometry
@@ -26,6 +25,7 @@ from solvers.analysis.kriging import StabilityWarning
 from solvers.arrays import Array
 from solvers.errors import InputError
 from solvers.linear.backend import choose_backend
+from solvers.parallel import on_root
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 from framework.analysis.method_keys import BackgroundError, Balance, Kriging, OptimumInterpolation, Structure
 from framework.analysis.model import Model, Pair, Setting, along_first_axis
 from framework.analysis.screening import Sample, Samples
-from framework.parallel import on_root
 from solvers.analysis.balance import GeostrophicCovariance, with_component
 from solvers.analysis.correlations import CORRELATIONS
 from solvers.analysis.covariance import Covariance
@@ -21,6 +20,7 @@ from solvers.analysis.variogram import Variogram
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
 from solvers.linear import LinearSolver
+from solvers.parallel import on_root
 
 
 def kriging(method: Kriging, name: str, samples: Samples, setting: Setting) -> Model:

@@ -10,8 +10,8 @@ from framework.analysis.model import Setting
 from framework.analysis.observations import Rows
 from framework.context import RunContext
 from framework.storage.netcdf import Piece, Variable, write_netcdf
-from solvers.arrays import Array
-from solvers.linear.matrix import owned_rows, pieces
+from solvers.arrays import Array, pieces
+from solvers.linear.matrix import owned_rows
 
 FILE = "analysis.nc"
 FORMAT_VERSION = 1

@@ -9,13 +9,12 @@ from framework.assimilation.observer import Linearisation, Observer
 from framework.assimilation.reports import Reports
 from framework.assimilation.schema import Assimilation
 from framework.assimilation.variables import TYPES, analysed_field
-from solvers.arrays import Array
+from solvers.arrays import Array, pieces
 from solvers.assimilation import spatial
 from solvers.assimilation.background import BackgroundCovariance
 from solvers.assimilation.columns import Fate
 from solvers.assimilation.functionals import Functionals
 from solvers.linear import LinearSolver
-from solvers.linear.matrix import pieces
 from solvers.solution import Solution
 
 NODES_AT_ONCE = 2**16

@@ -14,11 +14,11 @@ from framework.flow.driver import Callback
 from framework.flow.model import FlowModel
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
-from framework.parallel import on_root
 from framework.spelling import listed
 from solvers.assimilation.functionals import Functionals
 from solvers.errors import RunError
 from solvers.linear import LinearSolver
+from solvers.parallel import on_root
 from solvers.solution import Solution
 
 

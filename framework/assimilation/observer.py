@@ -10,15 +10,15 @@ import numpy as np
 from framework.assimilation.reports import Reports
 from framework.assimilation.schema import Assimilation
 from framework.assimilation.variables import OCCULTATIONS, RADIANCES, analysed_field
-from framework.parallel import together
-from solvers.arrays import Array, Indices, Mask
+from solvers.arrays import Array, Indices, Mask, pieces
 from solvers.assimilation import operators
 from solvers.assimilation.air import SAMPLED, THETA, WATER, Air
 from solvers.assimilation.background import BackgroundCovariance
 from solvers.assimilation.columns import Fate, Limits, ObservedColumns, retrieve_columns
 from solvers.assimilation.functionals import Functionals
 from solvers.assimilation.operators import ColumnOperator
-from solvers.linear.matrix import owned_rows, pieces
+from solvers.linear.matrix import owned_rows
+from solvers.parallel import together
 from solvers.solution import Solution
 
 SLOPES_AT_ONCE = 2**19  # columns times the square of their levels, on one rank

@@ -24,7 +24,6 @@ from framework.assimilation.variables import (
     analysed_field,
     axis_names,
 )
-from framework.parallel import on_root
 from framework.readers.table import Table
 from framework.readers.text import read_text
 from framework.readers.units import convert
@@ -33,6 +32,7 @@ from framework.storage.shared_file import writing
 from framework.tables import write_table
 from solvers.arrays import Array, Indices, Mask
 from solvers.errors import InputError
+from solvers.parallel import on_root
 
 FORMAT_VERSION = 1
 _TITLE = "Adercast observations in format_version"

@@ -18,9 +18,8 @@ from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.scenario.loading import dump_scenario, with_overrides
 from framework.storage.snapshots import SnapshotWriter
-from solvers.arrays import Array
+from solvers.arrays import Array, pieces
 from solvers.errors import InputError
-from solvers.linear.matrix import pieces
 from solvers.solution import Solution
 
 COMPARED_AT_ONCE = 2**16  # points from each rank

@@ -17,7 +17,6 @@ import amr
 from framework.context import RunContext
 from framework.flow.driver import SAME_TIME, Callback, Driver, start_to_end
 from framework.flow.simulation import Simulation
-from framework.parallel import on_root
 from framework.spelling import listed
 from framework.storage import checkpoints
 from framework.storage.checkpoints import Cells, Checkpoint
@@ -25,6 +24,7 @@ from framework.storage.shared_file import writing
 from solvers.equations.base import Z
 from solvers.equations.pointwise import evaluate
 from solvers.errors import InputError, RunError, Stopped
+from solvers.parallel import on_root
 from solvers.solution import Solution
 
 _GO_ON, _SAVE, _SAVE_AND_STOP = 0, 1, 2

@@ -9,12 +9,12 @@ from framework.flow.driver import Callback, start_to_end
 from framework.flow.keys.output import Measure
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
-from framework.parallel import on_root
 from framework.storage.shared_file import writing
 from framework.storage.snapshots import SnapshotWriter
 from framework.tables import write_table
 from solvers.equations.base import coordinates
 from solvers.errors import InputError
+from solvers.parallel import on_root
 from solvers.solution import Solution
 
 

@@ -13,7 +13,7 @@ from framework.flow.recording import Probes, Snapshots, TimeSeries
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.flow.summary import summarise
-from framework.parallel import on_root
+from solvers.parallel import on_root
 
 
 def run(scenario: Scenario, context: RunContext, extra_callbacks: Sequence[Callback] = ()) -> dict[str, Any]:

@@ -9,12 +9,12 @@ from framework.context import RunContext
 from framework.occultation.schema import Observations, files_of
 from framework.occultation.setup import Case, Setup
 from framework.occultation.soundings import Soundings, column_of
-from framework.parallel import together
 from framework.readers.netcdf import is_netcdf
 from framework.readers.occultations import Profile, read_profile_table, read_ucar_profile
 from framework.readers.sounding import read_sounding
 from solvers.errors import InputError
 from solvers.occultation.column import Column, standard_atmosphere
+from solvers.parallel import together
 
 Entry = tuple[str, Profile | Path]  # a name, and the profile or the netCDF file that is read when its turn comes
 

@@ -14,11 +14,11 @@ from framework.occultation.setup import Setup
 from framework.occultation.simulated import SimulatedCases
 from framework.occultation.variables import dimensions, variables
 from framework.occultation.verification import Verification, gases
-from framework.parallel import on_root, together
 from framework.progress import Update
 from framework.storage.netcdf import Piece, write_netcdf
 from solvers.errors import InputError
 from solvers.linear.block_diagonal import choose_block_backend
+from solvers.parallel import on_root, together
 
 BATCH_BYTES = 16e6  # of Jacobians
 FORMAT_VERSION = 1

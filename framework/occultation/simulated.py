@@ -7,12 +7,12 @@ from framework.occultation.observed import read_soundings, share_of
 from framework.occultation.schema import Simulation
 from framework.occultation.setup import Case, Guess, Setup
 from framework.occultation.soundings import column_of
-from framework.parallel import together
 from framework.readers.occultations import Profile
 from framework.readers.sounding import Sounding
 from solvers.arrays import Array
 from solvers.occultation.gas import Gas
 from solvers.occultation.heights import geometric_height
+from solvers.parallel import together
 
 DEFAULT_LATITUDE = 45.0
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from framework.context import RunContext
-from framework.parallel import on_root, together
 from framework.radiation.atmosphere import Atmosphere
 from framework.radiation.output import FILE_NAME, FORMAT_VERSION, Output
 from framework.radiation.schema import Scenario
 from framework.storage.netcdf import Piece, write_netcdf
 from solvers.errors import InputError
+from solvers.parallel import on_root, together
 
 _FLUXES = ("flux_direct", "flux_down_diffuse", "flux_up")
 _BATCH_NUMBERS = 20_000_000  # about the most that a rank holds at once

@@ -14,11 +14,11 @@ import numpy.typing as npt
 from mpi4py import MPI
 
 from amr.forest import equal_pieces
-from framework.parallel import together
 from framework.storage.shared_file import Rows, SharedArray, open_shared_file, write_shared_file
 from framework.version import VERSION
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
+from solvers.parallel import together
 
 FORMAT_VERSION = 1
 FOLDER = "checkpoints"

@@ -17,10 +17,10 @@ import netCDF4
 import numpy as np
 import numpy.typing as npt
 
-from framework.parallel import on_root, together
 from framework.storage.shared_file import writing
 from framework.version import VERSION
 from solvers.errors import RunError
+from solvers.parallel import on_root, together
 
 if TYPE_CHECKING:
     from mpi4py import MPI

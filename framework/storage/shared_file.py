@@ -16,10 +16,10 @@ import numpy as np
 import numpy.typing as npt
 from mpi4py import MPI
 
-from framework.parallel import on_root, together
 from framework.storage.sparse_buffer import SparseBuffer
 from solvers.arrays import Indices
 from solvers.errors import InputError, RunError
+from solvers.parallel import on_root, together
 
 ROWS_PER_SELECTION = 1024  # HDF5's cost per scattered row grows with the number selected at once
 

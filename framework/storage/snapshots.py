@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 import h5py
 
-from framework.parallel import on_root
 from framework.storage import series
 from framework.storage.profile_table import ProfileTable, tabulate
 from framework.storage.shared_file import Rows, SharedArray, write_shared_file, writing
 from framework.storage.snapshot_reader import DOMAIN_KEYS, FORMAT_VERSION, GROUP
 from framework.storage.vtkhdf import VtkGrid
 from framework.version import VERSION
+from solvers.parallel import on_root
 
 if TYPE_CHECKING:
     from solvers.solution import Solution

@@ -10,8 +10,9 @@ from mpi4py import MPI
 
 from solvers.analysis.c_expression import c_expression
 from solvers.analysis.correlations import SHAPES, Correlation
-from solvers.kernels.compiler import from_first_rank, load_library
+from solvers.kernels.compiler import load_library
 from solvers.kernels.templates import render
+from solvers.parallel import on_root
 
 RUN = 32  # as in covariances.h.j2
 MOST_WIDTH = 12  # numbers that describe one site
@@ -19,7 +20,7 @@ MOST_WIDTH = 12  # numbers that describe one site
 
 def prepare(comm: MPI.Comm) -> None:
     """Compile on one rank, before all of them would. Collective."""
-    from_first_rank(comm, lambda: _library() and None)
+    on_root(comm, lambda: _library() and None)
 
 
 def call(name: str, *arguments: Any) -> None:

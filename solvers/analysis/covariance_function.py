@@ -19,11 +19,10 @@ import numpy as np
 from solvers.analysis.compiled import MOST_WIDTH, RUN, call
 from solvers.analysis.correlations import SHAPES
 from solvers.analysis.geometry import Geometry, Sphere, bend
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, pieces
 from solvers.errors import InputError
 from solvers.kernels.compiler import toolchain
 from solvers.kernels.lanes import aligned_zeros
-from solvers.linear.matrix import pieces
 
 MOST_IMAGES = 2  # to each side of the nearest
 WIDEST_VECTOR = 8

@@ -9,8 +9,7 @@ from solvers.analysis.estimate import members
 from solvers.analysis.geometry import PLANE, Geometry, Sphere
 from solvers.analysis.kriging import kriging_reports
 from solvers.analysis.reports import flat_targets
-from solvers.arrays import Array, Indices
-from solvers.linear.matrix import pieces
+from solvers.arrays import Array, Indices, pieces
 
 
 class DelaunayInterpolation:

@@ -13,10 +13,9 @@ from solvers.analysis.direct import NOT_VALID, Factor
 from solvers.analysis.drift import Drift
 from solvers.analysis.local import local_weights, nearest_outside, nearest_to
 from solvers.analysis.reports import Reports, flat_targets
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, pieces
 from solvers.errors import InputError
 from solvers.linear import LinearSolver, LinearSystem
-from solvers.linear.matrix import pieces
 
 MOST_FACTORED = 4000  # reports; beyond it errors come from the nearest ones
 MOST_GENERALISED = 12_000  # reports in one matrix that only a factor can solve

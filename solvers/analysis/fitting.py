@@ -24,8 +24,8 @@ from solvers.analysis.sample_variogram import fit_polynomial_variogram
 from solvers.analysis.variogram import GENERALISED, Variogram
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
-from solvers.kernels.compiler import from_first_rank
 from solvers.linear.vecchia import ABSENT, earlier_neighbours
+from solvers.parallel import on_root
 
 NEIGHBOURS = 30
 MOST_TERMS = 2000  # of the likelihood; more reports are sampled
@@ -89,7 +89,7 @@ def fit_variogram(
             best["nugget"] = 0.0
         return build(best)
 
-    return from_first_rank(comm or MPI.COMM_SELF, lambda: _choose(list(map(fit, names)), geometry, reports, degree))
+    return on_root(comm or MPI.COMM_SELF, lambda: _choose(list(map(fit, names)), geometry, reports, degree))
 
 
 def fit_covariance(
@@ -129,7 +129,7 @@ def fit_covariance(
         return score, name, best
 
     names = [model] if isinstance(model, str) else list(model)
-    return build(*from_first_rank(comm or MPI.COMM_SELF, lambda: min(map(fit, names)))[1:])
+    return build(*on_root(comm or MPI.COMM_SELF, lambda: min(map(fit, names)))[1:])
 
 
 def _choose(fitted: list[Variogram], geometry: Geometry, reports: Reports, degree: int) -> Variogram:

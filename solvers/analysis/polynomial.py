@@ -10,9 +10,8 @@ from solvers.analysis.drift import Drift
 from solvers.analysis.geometry import PLANE, Geometry, Plane
 from solvers.analysis.local import nearest_to
 from solvers.analysis.reports import check_reports, flat_targets, gathered
-from solvers.arrays import Array
+from solvers.arrays import Array, pieces
 from solvers.errors import InputError
-from solvers.linear.matrix import pieces
 
 MOST_DEGREE = 12
 UNDETERMINED = 1e-10  # the least eigenvalue of the scaled normal equations

@@ -9,8 +9,8 @@ from mpi4py import MPI
 from scipy import sparse
 
 from solvers.analysis.covariance import Covariance
-from solvers.arrays import Array, Indices
-from solvers.linear.matrix import owned_rows, pieces
+from solvers.arrays import Array, Indices, pieces
+from solvers.linear.matrix import owned_rows
 
 MOST_KEPT = 3000  # rows of a matrix that every rank keeps whole, which spares the preconditioner its own sums
 ENTRIES_AT_ONCE = 2**18

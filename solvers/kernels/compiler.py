@@ -9,18 +9,15 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
 
 import platformdirs
 from mpi4py import MPI
 
-from solvers.errors import InputError, RunError
-
-Result = TypeVar("Result")
+from solvers.errors import RunError
+from solvers.parallel import on_root
 
 # No -ffast-math: the kernels rely on NaN comparisons, and on exact zeros for air at rest.
 _COMMON_FLAGS = ("-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared")
@@ -78,24 +75,9 @@ def describe() -> dict[str, str]:
     }
 
 
-def from_first_rank(comm: MPI.Comm, work: Callable[[], Result]) -> Result:
-    """Run `work` on rank 0, and give every rank its result or its error."""
-    result, error = None, None
-    if comm.rank == 0:
-        try:
-            result = work()
-        except (InputError, RunError) as caught:
-            error = caught
-    shared: Result
-    shared, error = comm.bcast((result, error))
-    if error is not None:
-        raise error
-    return shared
-
-
 def load_library(source: str, comm: MPI.Comm) -> ctypes.CDLL:
     """Collective. Rank 0 compiles its `source`; ranks that do not see its cache get the binary by message."""
-    name, binary = from_first_rank(comm, lambda: _compiled(source))
+    name, binary = on_root(comm, lambda: _compiled(source))
     path = cache_directory() / name
     if not path.exists():
         _publish(path, binary)

@@ -40,7 +40,7 @@ def solve_blocks(blocks: Array, right_sides: Array, backend: BackendName) -> Arr
 
 
 def _solve_with_petsc(blocks: Array, right_sides: Array) -> Array:
-    from solvers.linear.petsc_backend import REASONS, PETSc, _plain_errors
+    from solvers.linear.petsc_backend import REASONS, PETSc, plain_errors
 
     count, size = right_sides.shape
     starts = np.arange(count + 1, dtype=PETSc.IntType)
@@ -53,7 +53,7 @@ def _solve_with_petsc(blocks: Array, right_sides: Array) -> Array:
         ksp.setType("preonly")
         ksp.getPC().setType("pbjacobi")  # the exact inverse of a block-diagonal matrix
         ksp.setTolerances(rtol=1e-12)
-        with _plain_errors():
+        with plain_errors():
             ksp.setFromOptions()
             ksp.solve(right_side, solution)
         reason, values = ksp.getConvergedReason(), solution.getArray(readonly=True).reshape(count, size).copy()

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, pieces
 
 Storage = Literal["dense", "sparse", "matrix_free"]
 
@@ -57,12 +57,6 @@ Rows: TypeAlias = Array | sparse.csr_array | MatrixFreeRows
 def owned_rows(size: int, comm: MPI.Comm) -> Indices:
     """This rank's consecutive share of `size` rows; it may be empty."""
     return np.arange(size * comm.rank // comm.size, size * (comm.rank + 1) // comm.size)
-
-
-def pieces(count: int, length: int) -> Iterator[slice]:
-    """Cut range(count) into slices of at most `length`, and at least one, items."""
-    length = max(length, 1)
-    return (slice(start, start + length) for start in range(0, count, length))
 
 
 def choose_storage(matrix: KernelMatrix, memory: float) -> Storage:

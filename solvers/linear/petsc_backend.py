@@ -43,12 +43,12 @@ class PetscBackend:
             self._ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         self._ksp.getPC().setType("python")
         self._ksp.getPC().setPythonContext(VecchiaPreconditioner(self._factor, self._work))
-        with _plain_errors():
+        with plain_errors():
             self._ksp.setFromOptions()
 
     def solve(self, right_side: Array) -> Outcome:
         self._right_side.setArray(right_side[self._owned])
-        with _plain_errors():
+        with plain_errors():
             self._ksp.solve(self._right_side, self._solution)
         values = np.concatenate(self._comm.allgather(self._solution.getArray(readonly=True)))
         reason = self._ksp.getConvergedReason()
@@ -102,7 +102,7 @@ def _petsc_matrix(rows: Rows, shape: tuple[int, int], comm: MPI.Comm) -> Any:
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def plain_errors() -> Iterator[None]:
     """Options that PETSc cannot follow fail on every rank alike; report them without a traceback."""
     try:
         yield

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from solvers.arrays import Array, Indices
-from solvers.linear.matrix import BLOCK_ENTRIES, KernelMatrix, pieces
+from solvers.arrays import Array, Indices, pieces
+from solvers.linear.matrix import BLOCK_ENTRIES, KernelMatrix
 
 ABSENT = -1
 JITTER = 1e-12  # on the diagonal; it keeps nearly singular blocks solvable and does not touch the solution

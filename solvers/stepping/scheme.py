@@ -10,8 +10,9 @@ from mpi4py import MPI
 import amr
 from solvers.basis import Basis, GaussLegendre
 from solvers.equations.problem import Problem
-from solvers.kernels.compiler import from_first_rank, load_library, toolchain
+from solvers.kernels.compiler import load_library, toolchain
 from solvers.kernels.templates import render
+from solvers.parallel import on_root
 from solvers.stepping.functions import Definition, pointwise_code
 from solvers.stepping.marcher import MESH_MEMBERS, Kernels, Marcher
 from solvers.stepping.tables import FaceKind
@@ -56,7 +57,7 @@ class Scheme(ABC):
     def compile(self, problem: Problem, factor: int, comm: MPI.Comm) -> Kernels:
         """Collective. `factor` is the forest's."""
         equations = problem.equations
-        lanes = from_first_rank(comm, lambda: toolchain().lanes)
+        lanes = on_root(comm, lambda: toolchain().lanes)
         code = pointwise_code(problem, self.definitions(problem))
         slot_doubles = 2 * len(equations.variables) * self.basis.size ** (equations.dim - 1) + len(code.non_negative)
         slot_width = -(-slot_doubles // lanes) * lanes

@@ -20,6 +20,18 @@ def test_the_result_does_not_depend_on_the_rank_count(mpirun, ranks):
     mpirun(ranks, "-m", "mpi4py", Path(__file__).with_name("flow_on_ranks.py"))
 
 
+def test_a_plain_flow_starts_without_the_heavy_libraries(mpirun, tmp_path):
+    short = "--set", "time.end=0.01", "--set", "output.pictures=false"
+    imports = mpirun(1, "-X", "importtime", RUN, "cosine_bubble", "--output", tmp_path, *short).stderr
+    packages = {line.rpartition("|")[2].strip().partition(".")[0] for line in imports.splitlines()}
+    assert "sympy" in packages and not packages & {"scipy", "pandas", "xarray", "matplotlib", "petsc4py"}
+
+
+def test_a_mesh_beyond_the_memory_is_refused():
+    with pytest.raises(InputError, match="times the memory"):
+        simulate("cosine_bubble", "domain.cells=[200000, 200000]")
+
+
 @pytest.mark.parametrize("name", QUICK)
 def test_quick_gallery_scenarios_meet_their_expectations(mpirun, tmp_path, name):
     mpirun(2, RUN, name, "--output", tmp_path, timeout=600)

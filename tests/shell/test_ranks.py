@@ -65,7 +65,7 @@ def test_on_root_and_together_share_results_and_errors(mpirun):
     program = """
 from mpi4py import MPI
 from pytest import raises
-from framework.parallel import on_root, together
+from solvers.parallel import on_root, together
 from solvers.errors import InputError, RunError
 
 class Awkward(InputError):
