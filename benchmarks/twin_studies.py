@@ -1,4 +1,4 @@
-"""The tables of docs/assimilation.md: python benchmarks/twin_studies.py [seeds] [withholding] [methods] [noise].
+"""The tables of docs/assimilation.md: python benchmarks/twin_studies.py [seeds] [alone] [without] [methods] [noise].
 
 The true and the free run are made once for all rows. Each row draws its reports from that truth, saves them, and
 replays them in one analysed run. Entries are errors over the free run's. All tables take some CPU minutes.
@@ -30,7 +30,8 @@ NON_DIVERGENT = {"background_error": {"u": None, "w": None, "wind": {"sigma": 0.
 GRADUAL = {"gradual": {"over": 15, "portions": 10}}
 TABLES = {
     "seeds": (CLOUD, {f"seed {seed}": {"twin": {"seed": seed}} for seed in (1, 2, 3)}),
-    "withholding": (CLOUD, {f"{kind} alone": {"withhold": [of for of in TYPES if of != kind]} for kind in TYPES}),
+    "without": (CLOUD, {f"without {kind}": {"withhold": [kind]} for kind in TYPES}),
+    "alone": (CLOUD, {f"{kind} alone": {"withhold": [of for of in TYPES if of != kind]} for kind in TYPES}),
     "methods": (CLOUD, {method: {"method": method} for method in ("kriging", "cressman")}),
     "noise": (
         BUBBLE,
@@ -76,12 +77,12 @@ class Study:
                 writer.append(draw_reports(settings.twin, observer, self.truth[time], time))
             keys |= {"twin": None, "observations": [{"file": str(file)}]}
             replay = with_overrides(self.scenario, {"assimilation": keys}, drop=["assimilation"])
-            self.cycle = AssimilationCycle(replay, RunContext(MPI.COMM_SELF, Path(folder)))
-            analysed = solutions_at(self.scored, replay, self.cycle)
+            cycle = AssimilationCycle(replay, RunContext(MPI.COMM_SELF, Path(folder)))
+            analysed = solutions_at(self.scored, replay, cycle)
         for time in self.scored:
             free, errors = rms_differences(self.truth[time], [self.free[time], analysed[time]], self.fields)
             cells = [f"{name} {b / a:.2f} of {a:.2g}" for name, a, b in zip(self.fields, free, errors, strict=True)]
-            print(f"{label:<20}{time:>6g} s  {',  '.join(cells)}", flush=True)
+            print(f"{label:<22}{time:>6g} s  {',  '.join(cells)}", flush=True)
 
 
 if __name__ == "__main__":

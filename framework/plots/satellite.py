@@ -15,7 +15,7 @@ from solvers.assimilation.air import SAMPLED, Air
 
 PIXELS = {2: (96,), 3: (40, 40)}  # by the domain's dimension
 MOST_TIMES = 32
-PANEL = (3.6, 2.3)  # inches
+PANEL = {2: (3.6, 2.3), 3: (2.6, 2.8)}  # inches
 
 
 def plot_satellite(satellite: Satellite, runs: Mapping[str, Sequence[Path]], domain: Domain, path: Path) -> Path:
@@ -30,7 +30,8 @@ def plot_satellite(satellite: Satellite, runs: Mapping[str, Sequence[Path]], dom
         images[title] = np.reshape(seen, (-1, len(sides[0]), len(satellite.channels)))
     unit, metres = ("km", 1000.0) if domain.upper[0] - domain.lower[0] >= KILOMETRES_FROM else ("m", 1.0)
     down, label = (np.array(times), "time (s)") if domain.dim == 2 else (sides[1] / metres, f"y ({unit})")
-    with styled_figure(PANEL[0] * len(runs) + 1.8, PANEL[1] * len(satellite.channels) + 0.8) as figure:
+    width, height = PANEL[domain.dim]
+    with styled_figure(width * len(runs) + 1.8, height * len(satellite.channels) + 0.8) as figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplots(len(satellite.channels), len(runs), sharex=True, sharey=True, squeeze=False)
         for row, (name, channel) in enumerate(satellite.channels.items()):
@@ -42,7 +43,7 @@ def plot_satellite(satellite: Satellite, runs: Mapping[str, Sequence[Path]], dom
                     sides[0] / metres, down, image, cmap=colours, vmin=values.min(), vmax=values.max()
                 )
                 axes.set_title(f"{title}: {name}", loc="left")
-                axes.set(xlabel=f"x ({unit})", ylabel=label)
+                axes.set(xlabel=f"x ({unit})", ylabel=label, aspect="auto" if domain.dim == 2 else "equal")
                 axes.label_outer()
             figure.colorbar(mesh, ax=panels[row], label=quantity, pad=0.015)
         heading = "each row of pixels is one time" if domain.dim == 2 else f"t = {times[-1]:g} s"

@@ -96,6 +96,11 @@ def test_another_method_takes_the_retrievals_too(tmp_path, method):
     assert gain(summary, "total_water") < 0.8
 
 
+def test_radiances_alone_correct_a_thin_cloud(tmp_path):
+    keys = "time.end=0", "assimilation.gradual=null", "assimilation.withhold=[stations, soundings, occultations]"
+    assert gain(run(tmp_path / "run", *keys), "cloud_water") < 0.8
+
+
 def test_a_truth_of_another_scheme_is_observed_and_a_wild_report_is_rejected(tmp_path):
     (tmp_path / "wild.csv").write_text("time,x,z,variable,value,error\n0,100,100,temperature,21,0.1\n")
     scheme = "assimilation.twin.truth.scheme={name: muscl_hancock, patch: 4, flux: hllc}"
