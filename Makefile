@@ -56,7 +56,7 @@ $(VENV)/.mpi-$(MPI):
 	rm -f $(VENV)/.mpi-*
 	@$(PIP) uninstall --quiet --quiet --yes mpich mpi4py petsc petsc4py
 ifneq ($(MPICC),)
-	CFLAGS="-O0 -g0" $(PIP) install --quiet --disable-pip-version-check --no-cache-dir --no-binary mpi4py mpi4py
+	CFLAGS="-O1 -g0" $(PIP) install --quiet --disable-pip-version-check --no-cache-dir --no-binary mpi4py mpi4py
 endif
 	@touch $@
 
