@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 import time
@@ -37,9 +38,9 @@ def run_command(source: str, overrides: Sequence[str], output: Path | None, rest
     run = Run(start_mpi())
 
     def load_and_execute() -> None:
-        from framework.scenario.loading import load_scenario
+        with together(run.comm), _without_garbage_collection():
+            from framework.scenario.loading import load_scenario
 
-        with together(run.comm):
             path = find_scenario(source)
             scenario = load_scenario(path, model_for, list(KINDS), overrides)
         run.execute(scenario, (output or Path("results") / path.stem).expanduser(), restart, overwrite)
@@ -117,6 +118,17 @@ class Run:
 
 def _trace(error: BaseException) -> str:
     return "" if is_foreseen(error) else "".join(traceback.format_exception(error))
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """While the libraries load, the collector would go over their objects again and again, and find nothing."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _StderrHandler(logging.Handler):

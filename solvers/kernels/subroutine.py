@@ -5,6 +5,7 @@ from functools import cache
 from inspect import signature
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -50,6 +51,7 @@ def numpy_function(expressions: Sequence[Expr]) -> tuple[list[Symbol], Callable[
     parts = parts.xreplace({value: sympy.Float(value, 17) for value in parts.atoms(sympy.Float)})
     symbols = sorted(parts.free_symbols - set(names), key=str)
     calls = {type(call).__name__: type(call).values for call in parts.atoms(Subroutine)}
-    modules = [calls, "scipy" if parts.has(sympy.erf, sympy.erfc) else "numpy"]
+    # Given NumPy by name, SymPy would import all of its subpackages.
+    modules = [calls, "scipy" if parts.has(sympy.erf, sympy.erfc, sympy.Heaviside) else np]
     steps, results = list(zip(names, parts, strict=False)), list(parts[len(names) :])
     return symbols, sympy.lambdify(symbols, results, modules, cse=lambda _: (steps, results), docstring_limit=0)
