@@ -10,7 +10,7 @@ BASE_PYTHON := $(or $(shell command -v $(PYTHON)),$(PYTHON))
 PIP := $(BIN)/python -m pip
 INSTALL := $(PIP) install --quiet --disable-pip-version-check --no-compile --only-binary :all:
 # On all cores and without the libraries' own tests, which is several times faster than pip's way.
-COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib || true
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib amr framework solvers || true
 
 ifeq ($(MPICC),)
   MPI := wheel

@@ -1,42 +1,77 @@
-"""The cost of a whole ADER-DG step against the bare arithmetic of a predictor, and of a cold kernel build."""
+"""An ADER-DG step on one core: against a bare predictor and the core's peak, on tiny and huge meshes, and its start."""
 
 import os
 import runpy
 import tempfile
 import time
 
-from timing import TOOLS, best_seconds, report
+from flop_count import flops_per_node_step, peak_flops
+from flows import node_count, run_program, seconds_per_step, simulation
+from timing import TOOLS, report
 
-# isort: split
-from mpi4py import MPI
-
-from framework.flow.simulation import Simulation
-from framework.kinds import KINDS, model_for
-from framework.scenario.loading import load_scenario
+UNIFORM = "amr.levels=0", "scheme.time_order=3"
+CUBES = 25, 54  # cells along each axis, for 10^6 and 10^7 nodes
 
 
-def bubble(*overrides: str) -> Simulation:
-    scenario = load_scenario({"extends": "cosine_bubble"}, model_for, list(KINDS), overrides)
-    return Simulation(scenario, MPI.COMM_SELF)
+def square(cells: int):
+    return simulation({"extends": "cosine_bubble"}, *UNIFORM, f"domain.cells=[{cells}, {cells}]")
 
 
-def ns_per_node_step(simulation: Simulation, steps: int) -> float:
-    """Whole bursts, so the choice of step and the copy for a redo are counted."""
-    integrator, nodes = simulation.integrator, simulation.solution.state[..., 0].size
-    integrator.progress.burst = steps
-    return best_seconds(lambda: integrator.burst(1e9, steps))[0] / (steps * nodes) * 1e9
+def cube_of(cells: int) -> tuple[str, ...]:
+    return "domain.lower=[0, 0, 0]", f"domain.cells=[{cells}, {cells}, {cells}]"
+
+
+def cube(cells: int):
+    return simulation({"extends": "cosine_bubble_3d"}, *cube_of(cells))
+
+
+def ns_per_node_step(run, steps: int, rounds: int = 5) -> float:
+    return seconds_per_step(run, steps, rounds) / node_count(run) * 1e9
+
+
+def start_up() -> None:
+    started = time.perf_counter()
+    simulation({"extends": "cosine_bubble"})
+    report("Cold kernel build and set-up, 2D, degree 3 (s)", time.perf_counter() - started, at_most=10)
+    runs = [run_program("cosine_bubble", 1, "time.end=0.01") for _ in range(5)]
+    report("A whole run of a few steps, cached kernels (s)", min(run.seconds for run in runs), at_most=2)
+
+
+def against_the_floor() -> None:
+    if not (TOOLS / "predictor_floor.py").exists():
+        print(f"No predictor_floor.py in {TOOLS}: set ADERCAST_TOOLS to compare with it.")
+        return
+    run, floor = square(64), runpy.run_path(str(TOOLS / "predictor_floor.py"))["ns_per_node_step"]
+    ours, bare = map(min, zip(*[(ns_per_node_step(run, 64), floor(3, 3)) for _ in range(5)], strict=True))
+    note = f"{ours:.1f} against {bare:.1f} ns per node"
+    report("Whole step over bare predictor, degree 3, third order, 64^2 cells", ours / bare, at_most=2, note=note)
+
+
+def against_the_peak() -> None:
+    peak = peak_flops()
+    for name, run in (("64^2", square(64)), ("16^3", cube(16))):
+        flops, ns = flops_per_node_step(run), ns_per_node_step(run, 32)
+        note = f"{flops:.0f} flops in {ns:.1f} ns per node; peak {peak / 1e9:.0f} GFlop/s"
+        report(f"Share of the core's FMA peak, degree 3, third order, {name} cells", flops / ns * 1e9 / peak, note=note)
+
+
+def ten_times_the_cells() -> None:
+    small, large = (ns_per_node_step(cube(cells), 8, rounds=2) for cells in CUBES)
+    report("Time per node, 10^7 over 10^6 nodes", large / small, at_most=1.3, note=f"{large:.1f} and {small:.1f} ns")
+
+
+def memory() -> None:
+    """Comes first: a child's peak starts from its parent's."""
+    empty, *full = (run_program("cosine_bubble_3d", 1, *cube_of(n), "time.end=0.004").peak_bytes for n in (2, *CUBES))
+    small, large = ((peak - empty) / (40 * (4 * cells) ** 3) for peak, cells in zip(full, CUBES, strict=True))
+    report("Peak memory per node, 10^7 over 10^6 nodes", large / small, at_most=1.3)
+    report("Peak memory in copies of the state, output included", large, at_most=8, note=f"and {empty / 1e6:.0f} MB")
 
 
 with tempfile.TemporaryDirectory() as os.environ["ADERCAST_CACHE"]:
-    started = time.perf_counter()
-    bubble()
-    report("Cold kernel build and set-up, 2D, degree 3 (s)", time.perf_counter() - started, at_most=10)
-    uniform = bubble("amr.levels=0", "domain.cells=[64, 64]", "scheme.time_order=3")
-    if (TOOLS / "predictor_floor.py").exists():
-        floor = runpy.run_path(str(TOOLS / "predictor_floor.py"))["ns_per_node_step"]
-        ours, bare = map(min, zip(*[(ns_per_node_step(uniform, 64), floor(3, 3)) for _ in range(5)], strict=True))
-        note = f"{ours:.1f} against {bare:.1f} ns per node"
-        report("Whole step over bare predictor, degree 3, third order, 64^2 cells", ours / bare, at_most=2, note=note)
-    else:
-        print(f"No predictor_floor.py in {TOOLS}: set ADERCAST_TOOLS to compare with it.")
-        report("Whole step, degree 3, third order, 64^2 cells (ns per node)", ns_per_node_step(uniform, 64))
+    memory()
+    start_up()
+    against_the_floor()
+    against_the_peak()
+    report("A step on 2^2 cells (microseconds)", 1e6 * seconds_per_step(square(2), 128, rounds=50), at_most=50)
+    ten_times_the_cells()
