@@ -1,6 +1,6 @@
-# Krenz, Rannabauer and Bader's 630 x 630 volumes, without viscosity. They cut them into 7 x 7 patches of 90 x 90;
-# smaller patches give the same solution, fit the cache and share out better among ranks.
-description: The colliding bubbles by MUSCL-Hancock, on 630 x 630 finite volumes (about 20 minutes).
+# Krenz, Rannabauer and Bader take 630 x 630 volumes with Rusanov's flux, which is `patch: 30` and `flux: rusanov` here.
+# HLLC smears this slow flow so much less that half as many volumes along each axis will do.
+description: The colliding bubbles by MUSCL-Hancock, on 315 x 315 finite volumes.
 kind: flow
 equations: {name: navier_stokes}
 domain:
@@ -13,7 +13,7 @@ initial:
   perturbations:
     - {shape: gaussian, field: theta, amplitude: 0.5, centre: [500, 300], radius: 150, width: 50}
     - {shape: gaussian, field: theta, amplitude: -0.15, centre: [560, 640], radius: 0, width: 50}
-scheme: {name: muscl_hancock, patch: 30, limiter: van_albada}
+scheme: {name: muscl_hancock, patch: 15, limiter: van_albada, flux: hllc}
 time: {end: 600}
 output: {every: 100}
 verify: long
