@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/validation.md from the runs of `make verify`: python draw_validation.py results/verify"""
+"""Draw the pictures of docs/validation.md from the runs of `make verify`: draw_validation.py results/verify [NAME]..."""
 
 import sys
 from pathlib import Path
@@ -13,6 +13,13 @@ from framework.storage.snapshot_reader import open_snapshot
 
 STUDIES = {"vortex_refined": "2D vortex", "vortex_3d_refined": "3D vortex", "manufactured": "Viscous wave"}
 SECTIONS = {"density_current": "Density current, 900 s", "gravity_wave": "Gravity waves, 3000 s"}
+BUBBLES = {
+    "colliding_bubbles": "Adaptive, 600 s",
+    "colliding_bubbles_uniform": "Uniform, 600 s",
+    "colliding_bubbles_muscl": "MUSCL-Hancock, 600 s",
+    "cosine_bubble_degree_5": "Degree 5, 600 s",
+    "cosine_bubble_3d": "3D, through the axis, 400 s",
+}
 
 
 def orders(figure, runs):
@@ -55,7 +62,28 @@ def atmospheres(figure, runs):
         figure.colorbar(scale, ax=axes, label="θ′ (K)", pad=0.02)
 
 
-for draw, height in {orders: 2.8, cavity: 2.8, atmospheres: 4.4}.items():
+def bubbles(figure, runs):
+    """The runs of half a bubble are mirrored."""
+    panels, scale = figure.subplots(2, 3).ravel(), colour_scale([np.array([-0.5, 0.5])], centred=True)
+    x, z = (axis.ravel() for axis in np.meshgrid(*[np.arange(1, 1000, 2.0)] * 2))
+    for axes, (name, title) in zip(panels, BUBBLES.items(), strict=False):
+        with open_snapshot(find_snapshot(runs / name, None)) as snapshot:
+            domain = snapshot.domain
+            across = domain.lower[0] + np.abs(x - domain.lower[0])
+            points = np.column_stack([across, *[np.full_like(x, domain.lower[1])] * (domain.dim - 2), z])
+            theta = snapshot.sample(points, ["theta_perturbation"]).reshape(500, 500)
+        axes.imshow(scale.to_rgba(theta), origin="lower", extent=(0, 1, 0, 1))
+        axes.set(title=title, xticks=[], yticks=[])
+        if name == "colliding_bubbles":
+            finest = read_section(find_snapshot(runs / name, None), [], 500, 500).mesh[-1].mean(axis=1) / 1000
+            axes.plot(*finest.T, "k,", alpha=0.6)
+    panels[-1].set_axis_off()
+    figure.colorbar(scale, cax=panels[-1].inset_axes((0.1, 0, 0.07, 1)), label="θ′ (K)")
+
+
+for draw, height in {orders: 2.8, cavity: 2.8, atmospheres: 4.4, bubbles: 5.3}.items():
+    if sys.argv[2:] and draw.__name__ not in sys.argv[2:]:
+        continue
     with styled_figure(7.5, height) as figure:
         figure.set_layout_engine("constrained")
         draw(figure, Path(sys.argv[1]))
