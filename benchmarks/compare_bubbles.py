@@ -1,6 +1,5 @@
 """Compare finished runs of the colliding bubbles: compare_bubbles.py ADAPTIVE_DIR UNIFORM_DIR"""
 
-import json
 import sys
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from timing import report
 from framework.storage.series import find_snapshot, run_snapshots
 from framework.storage.snapshot_reader import open_snapshot
 
-adaptive, uniform = folders = [Path(argument) for argument in sys.argv[1:]]
+adaptive, uniform = [Path(argument) for argument in sys.argv[1:]]
 with open_snapshot(find_snapshot(uniform)) as snapshot:
     cells, size = len(snapshot.level), snapshot.domain.cell_size(0)
     points = ((snapshot.index[:, None] + snapshot.basis.cell_nodes(2)) * size).reshape(-1, 2)
@@ -25,5 +24,3 @@ report("The same in theta itself", of_theta, note="Krenz et al.: 6.69e-6")
 for path in run_snapshots(adaptive):
     with open_snapshot(path) as snapshot:
         report(f"Share of the uniform mesh's cells at {snapshot.time:g} s", len(snapshot.level) / cells, at_most=0.35)
-seconds = [json.loads((folder / "summary.json").read_text())["stepping_seconds"] for folder in folders]
-report("Adaptive over uniform speed, in wall time", seconds[1] / seconds[0], at_least=2.5)

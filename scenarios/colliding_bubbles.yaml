@@ -1,4 +1,4 @@
-description: A warm and a cold bubble collide, on cells of 111, 37 and 12.3 m (about 3 minutes).
+description: A warm and a cold bubble collide, on cells of 111, 37 and 12.3 m (about 9 minutes).
 kind: flow
 equations: {name: navier_stokes, viscosity: 0.1}
 domain:

@@ -1,4 +1,4 @@
-description: A spherical warm bubble on cells of 40 m. Two walls lie on its planes of symmetry, so a quarter is enough.
+description: A quarter of a spherical warm bubble, between its planes of symmetry, on cells of 40 m (about 50 minutes).
 kind: flow
 equations: {name: navier_stokes, viscosity: 0.4}
 domain:

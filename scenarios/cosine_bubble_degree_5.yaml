@@ -1,4 +1,4 @@
-description: The cosine bubble as Krenz et al. ran it, at degree 5 on cells 111, 37 and 12.3 m high.
+description: The cosine bubble as Krenz et al. ran it, at degree 5 on cells 111, 37 and 12.3 m high (about 20 minutes).
 extends: cosine_bubble.yaml
 domain:  # the right half: the flow is symmetric
   lower: [500, 0]
