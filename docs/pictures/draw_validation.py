@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/validation.md from the runs of `make verify`: draw_validation.py results/verify [NAME]..."""
+"""Draw the pictures of docs/validation.md from finished runs: draw_validation.py results/verify [NAME]..."""
 
 import sys
 from pathlib import Path
