@@ -12,7 +12,7 @@ import amr
 from amr.location import owners
 from amr.messages import channel_of
 from solvers.arrays import Array, Indices, pieces
-from solvers.basis import Basis
+from solvers.basis import Basis, tensor_points
 from solvers.equations.base import TIME, ZERO, EquationSet, State, Z, coordinates
 from solvers.equations.pointwise import evaluate
 
@@ -33,6 +33,13 @@ class Cells:
     def evaluate(self, expressions: Sequence[Expr], given: Mapping[Symbol, Array] | None = None) -> Array:
         """(cells, nodes, expressions), as for `Solution.evaluate`."""
         return evaluate(expressions, partial(self._nodal_input, given or {}), self.state.shape[:2])
+
+    def child_places(self, factor: int) -> tuple[Array, Array]:
+        """Corners and sizes (cells * factor**dim, dim) of the children, each cell's in C order."""
+        dim = self.equations.dim
+        corners = tensor_points(np.arange(factor) / factor, dim)
+        lower = (self.lower[:, None] + self.size[:, None] * corners).reshape(-1, dim)
+        return lower, np.repeat(self.size / factor, len(corners), axis=0)
 
     def _nodal_input(self, given: Mapping[Symbol, Array], symbol: Symbol) -> Array | float:
         equations, basis, lower, size = self.equations, self.basis, self.lower, self.size

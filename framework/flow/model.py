@@ -32,7 +32,8 @@ class FlowModel:
         self._scenario, box = scenario, scenario.domain
         with blaming("scheme"):
             self.scheme = scenario.scheme.build()
-        if math.prod(box.cells) * self.scheme.basis.size**box.dim > MAX_NODES:
+        self.coarsest_nodes = math.prod(box.cells) * self.scheme.basis.size**box.dim
+        if self.coarsest_nodes > MAX_NODES:
             raise KeyProblem(("domain", "cells"), f"gives more than {MAX_NODES:.0e} nodes")
         with blaming("amr", "levels"):
             shape = tuple(box.lower), tuple(box.upper), tuple(box.cells), box.periodic

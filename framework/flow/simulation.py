@@ -147,7 +147,7 @@ class Simulation:
 
 def _require_memory(model: FlowModel, comm: MPI.Intracomm) -> None:
     """Refuse a mesh that is sure not to fit, before the system starts to swap or kills a rank without a word."""
-    nodes = math.prod(model.domain.cells) * model.scheme.basis.size**model.domain.dim
+    nodes = model.coarsest_nodes
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     needed = _LEAST_COPIES * 8 * len(model.equations.variables) * nodes * machine.size / comm.size
     machine.Free()

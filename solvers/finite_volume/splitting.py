@@ -20,8 +20,7 @@ def split_patches(parents: Cells, factor: int) -> Array:
     assert isinstance(basis, Volumes)
     count, q = len(parents.state), equations.symbols()
     corners = tensor_points(np.arange(factor) / factor, dim)
-    lower = (parents.lower[:, None] + parents.size[:, None] * corners).reshape(-1, dim)
-    size = np.repeat(parents.size / factor, len(corners), axis=0)
+    lower, size = parents.child_places(factor)
     to_children = _child_order(basis.size, factor, dim)
     to_parts = np.argsort(to_children)
 

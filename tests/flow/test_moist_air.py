@@ -8,20 +8,12 @@ from scipy.optimize import brentq
 from framework.flow.model import FlowModel
 from framework.readers.sounding import read_sounding
 from solvers.errors import InputError
-from support.flows import largest_speed, scenario, simulate
+from support.flows import HUMID_BOX, largest_speed, scenario, simulate
 
 R_DRY, R_VAPOUR, CV_DRY, CV_VAPOUR, C_LIQUID = 287.058, 287.058 / 0.622, 287.058 / 0.4, 1885 - 287.058 / 0.622, 4186
 CUMULUS = {
-    "equations": {"moist": True, "eddy_diffusivity": 5},
-    "domain": {
-        "lower": [0, 0],
-        "upper": [3000, 3000],
-        "cells": [6, 6],
-        "boundaries": {"x": "periodic", "z": "slip_wall"},
-    },
-    "background": {"type": "stratified", "theta": 295, "buoyancy_frequency": 0.008, "relative_humidity": 0.9},
+    **HUMID_BOX,
     "initial": {"perturbations": [{"shape": "cosine", "amplitude": 3, "centre": [1500, 800], "radius": 700}]},
-    "scheme": {"degree": 2},
     "amr": {"levels": 1, "indicator": "cloud_water", "boxes": [{"lower": [1000, 0], "upper": [1400, 900]}]},
     "time": {"end": 0},
 }

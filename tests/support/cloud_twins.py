@@ -1,5 +1,7 @@
 """A twin with every type of observation, which starts with cloud and takes a few steps."""
 
+from support.flows import HUMID_BOX
+
 ERRORS = {
     "theta": {"sigma": 0.5, "length": [400, 300]},
     "total_water": {"sigma": "0.001 * exp(-z / 5000)", "length": 300, "correlated_with": {"theta": 0.3}},
@@ -22,16 +24,8 @@ def start(x, warmth, water):
 
 TWIN = {
     "kind": "flow",
-    "equations": {"moist": True, "eddy_diffusivity": 5},
-    "domain": {
-        "lower": [0, 0],
-        "upper": [3000, 3000],
-        "cells": [6, 6],
-        "boundaries": {"x": "periodic", "z": "slip_wall"},
-    },
-    "background": {"type": "stratified", "theta": 295, "buoyancy_frequency": 0.008, "relative_humidity": 0.9},
+    **HUMID_BOX,
     "initial": start(1700, 0.3, 0.002),
-    "scheme": {"degree": 2},
     "amr": {"levels": 1, "indicator": "cloud_water"},
     "time": {"end": 4},
     "output": {"pictures": False},

@@ -8,6 +8,19 @@ from framework.gallery import find_scenario
 from framework.kinds import KINDS, model_for
 from framework.scenario.loading import load_scenario
 
+# The moist tests share it, and so share their kernels.
+HUMID_BOX = {
+    "equations": {"moist": True, "eddy_diffusivity": 5},
+    "domain": {
+        "lower": [0, 0],
+        "upper": [3000, 3000],
+        "cells": [6, 6],
+        "boundaries": {"x": "periodic", "z": "slip_wall"},
+    },
+    "background": {"type": "stratified", "theta": 295, "buoyancy_frequency": 0.008, "relative_humidity": 0.9},
+    "scheme": {"degree": 2},
+}
+
 
 def scenario(content, *overrides):
     """From a mapping or a file or gallery name, with overrides as `--set` takes them."""
