@@ -23,9 +23,7 @@ convergence:
   degree_5: {refinements: [3, 6], changes: {scheme: {degree: 5}}}
 expect:
   convergence.degree_1.order: {min: 1.5}
-  convergence.degree_2.orders.velocity: {min: 2.5}
-  convergence.degree_2.order: {min: 1.9, source: density and pressure have only order N at even degrees}
+  convergence.degree_2.order: {min: 2.5}
   convergence.degree_3.order: {min: 3.5}
-  convergence.degree_4.orders.velocity: {min: 4.5}
-  convergence.degree_4.order: {min: 3.9, source: density and pressure have only order N at even degrees}
+  convergence.degree_4.order: {min: 4.5}
   convergence.degree_5.order: {min: 5.5}

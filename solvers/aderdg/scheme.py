@@ -1,5 +1,7 @@
 """ADER-DG on Gauss-Legendre nodes: its matrices and its limits."""
 
+import math
+
 import numpy as np
 
 from solvers.aderdg.tableaus import tableau
@@ -11,6 +13,8 @@ from solvers.stepping.scheme import Scheme, StepLimits
 HIGHEST_DEGREE = 7
 # The weight of the jump term that stops the growth of sound, by degree. From a von Neumann analysis.
 WAVE_TERM = {4: 1.0, 5: 1.0, 6: 0.88, 7: 0.8}
+# The share of a kink that its penalty removes in the longest step that diffusion allows.
+KINK_SHARE = 0.25
 # Degree 1 needs less for advection, and degree 4 in cells much longer than high.
 _DEFAULT_CFL = {1: 0.7, 4: 0.8}
 
@@ -39,6 +43,8 @@ class AderDG(Scheme):
     def template_values(self, diffusive: bool) -> dict[str, object]:
         basis, ends = self.basis, np.array([0.0, 1.0])
         derivative = basis.slopes(basis.nodes)
+        to_kink = basis.values(ends) @ np.linalg.matrix_power(derivative, self.degree - 1)
+        to_kink /= math.sqrt((to_kink**2 / basis.weights).sum() * 2)  # so that no mode decays faster than at unit rate
         return {
             "penalty": self.penalty,
             "symmetric_term": diffusive,
@@ -49,7 +55,18 @@ class AderDG(Scheme):
             "to_ends": basis.values(ends),
             "lift": basis.values(ends) / basis.weights,
             "lift_slope": basis.slopes(ends) / basis.weights,
+            "even_terms": self._has_even_terms(diffusive),
+            "kink_penalty": KINK_SHARE / self.limits.diffusion,
+            "to_kink": to_kink,
+            "lift_kink": to_kink / basis.weights,
         }
+
+    def trace_rows(self, variables: int, diffused: int) -> int:
+        return 3 + math.ceil(diffused / variables) if self._has_even_terms(diffused > 0) else 2
+
+    def _has_even_terms(self, diffusive: bool) -> bool:
+        """See `even_degree.h.j2`."""
+        return diffusive and self.degree % 2 == 0
 
 
 def _even_odd(matrix: Array) -> Array:

@@ -35,7 +35,7 @@ class MusclHancock(Scheme):
         return primitive_definitions(problem)
 
     def template_values(self, diffusive: bool) -> dict[str, object]:
-        return {"limiter": self.limiter, "symmetric_term": False}
+        return {"limiter": self.limiter}
 
     def problem_values(self, problem: Problem) -> dict[str, object]:
         prescribed = [end for end, boundary in problem.boundaries.items() if isinstance(boundary, Prescribed)]

@@ -40,7 +40,11 @@ class Scheme(ABC):
 
     @abstractmethod
     def template_values(self, diffusive: bool) -> dict[str, object]:
-        """What its template needs, with `penalty` and `symmetric_term` for the faces."""
+        """What its template needs."""
+
+    def trace_rows(self, variables: int, diffused: int) -> int:
+        """How many values for each variable a cell gives to each node of a face."""
+        return 2
 
     def definitions(self, problem: Problem) -> dict[str, Definition]:
         """Pointwise functions that its template needs besides the common ones."""
@@ -59,7 +63,8 @@ class Scheme(ABC):
         equations = problem.equations
         lanes = on_root(comm, lambda: toolchain().lanes)
         code = pointwise_code(problem, self.definitions(problem))
-        slot_doubles = 2 * len(equations.variables) * self.basis.size ** (equations.dim - 1) + len(code.non_negative)
+        rows = self.trace_rows(len(equations.variables), code.diffused_count)
+        slot_doubles = rows * len(equations.variables) * self.basis.size ** (equations.dim - 1) + len(code.non_negative)
         slot_width = -(-slot_doubles // lanes) * lanes
         values = {
             "dim": equations.dim,
@@ -72,6 +77,7 @@ class Scheme(ABC):
             "time_rule": GaussLegendre((self.time_order + 1) // 2),
             "factor": factor,
             "slot_width": slot_width,
+            "trace_rows": rows,
             "mesh_members": MESH_MEMBERS,
             "kinds": FaceKind,
             **self.problem_values(problem),

@@ -12,7 +12,13 @@ from support.flows import scenario, simulate
 
 @pytest.mark.parametrize(
     ("name", "degree", "refinements"),
-    [("vortex_refined", 2, [1, 2]), ("vortex_3d_refined", 2, [2, 4]), ("manufactured", 3, [3, 6])],
+    [
+        ("vortex_refined", 2, [1, 2]),
+        ("vortex_3d_refined", 2, [2, 4]),
+        ("manufactured", 2, [3, 6]),
+        ("manufactured", 3, [3, 6]),
+        ("manufactured", 4, [2, 4]),
+    ],
 )
 def test_the_error_falls_at_the_order_of_the_scheme(name, degree, refinements):
     study = f"convergence.one={{refinements: {refinements}, changes: {{scheme: {{degree: {degree}}}}}}}"

@@ -8,8 +8,9 @@ import itertools
 from functools import reduce
 
 import numpy as np
+from numpy.polynomial import Legendre
 
-from solvers.aderdg.scheme import WAVE_TERM
+from solvers.aderdg.scheme import KINK_SHARE, WAVE_TERM
 from solvers.basis import GaussLegendre, tensor_points
 
 
@@ -135,17 +136,25 @@ def reference_step(air, forest, state, dt):
     return state + dt * np.stack([cell.rate / cell.mass for cell in cells])
 
 
+def _kink_weight(degree, size):
+    """From the derivatives of the two highest Legendre polynomials at the end of a cell."""
+    squares = sum((2 * k + 1) * Legendre.basis(k, [0, 1]).deriv(degree - 1)(1) ** 2 for k in (degree - 1, degree))
+    return KINK_SHARE * (degree + 1) ** 3 * (degree + 2) / 2 / (4 * squares) * size ** (2 * degree - 3)
+
+
 def _add_face(air, below, above, axis, dt):
     fine = min((cell for cell in (below, above) if cell), key=lambda cell: cell.size[0])
     basis, dim = fine.basis, fine.dim
     weights = (basis.cell_weights(dim - 1) * fine.size.prod() / fine.size[axis])[:, None]
     x = fine.lower + fine.size * np.insert(tensor_points(basis.nodes, dim - 1), axis, 0, axis=1)
-    tests, traces = {}, {}
+    tests, traces, diffused, kinks = {}, {}, {}, {}
     for side, cell in enumerate((below, above)):
         if cell:
             x[:, axis] = cell.lower[axis] + (1 - side) * cell.size[axis]
             tests[side] = cell.tests(x)
             traces[side] = tests[side][0] @ cell.state, tests[side][0] @ cell.flux[axis]
+            diffused[side] = tests[side][0] @ air.diffused(cell.state, cell.x)
+            kinks[side] = tests[side][0] @ np.linalg.matrix_power(cell.slopes[axis], basis.size - 2)
     for side in {0, 1} - set(traces):
         mirror = np.where(np.arange(dim + 2) == 1 + axis, -1, 1)
         traces[side] = mirror * traces[1 - side][0], -mirror * traces[1 - side][1]
@@ -154,8 +163,16 @@ def _add_face(air, below, above, axis, dt):
     penalty = basis.size**2 / fine.size[axis] * air.diffusivity / density
     speed = np.maximum(air.speed(q0, x, axis), air.speed(q1, x, axis)) + penalty
     flux = (f0 + f1) / 2 - speed[:, None] * (q1 - q0) / 2
-    jump = np.eye(dim)[axis][:, None, None] * (air.diffused(q1, x) - air.diffused(q0, x)) / 2
-    symmetric = air.viscous((q0 + q1) / 2, x, jump)
+    w0, w1 = air.diffused(q0, x), air.diffused(q1, x)
+    if basis.size % 2:  # an even degree
+        on_wall = (w0 + w1) / 2
+        w0, w1 = (diffused[side] if side in diffused else 2 * on_wall - diffused[1 - side] for side in (0, 1))
+        if below and above:
+            rate = weights * _kink_weight(basis.size - 1, fine.size[axis]) * (air.diffusivity / density)[:, None]
+            kink = rate * (kinks[1] @ above.state - kinks[0] @ below.state)
+            below.rate += kinks[0].T @ kink
+            above.rate -= kinks[1].T @ kink
+    symmetric = air.viscous((q0 + q1) / 2, x, np.eye(dim)[axis][:, None, None] * (w1 - w0) / 2)
     moved = air.carried((q0 + q1) / 2 + dt / fine.size[axis] * (f1 - f0), x) - air.carried((q0 + q1) / 2, x)
     symmetric -= WAVE_TERM.get(basis.size - 1, 0) * fine.size[axis] / 4 * moved
     for side, (values, slopes) in tests.items():
