@@ -21,3 +21,7 @@ verify: long
 expect:
   mass_drift: {max: 1e-12, source: conservation of mass}
   energy_drift: {max: 1e-12, source: conservation of energy}
+  series.height.2: {value: 443.9, relative_tolerance: 0.01, source: an axisymmetric anelastic solution at 200 s}
+  series.height.4: {value: 690.6, relative_tolerance: 0.01, source: an axisymmetric anelastic solution at 400 s}
+  series.max_w.2: {value: 1.961, relative_tolerance: 0.01, source: an axisymmetric anelastic solution at 200 s}
+  series.max_w.4: {value: 2.741, relative_tolerance: 0.01, source: an axisymmetric anelastic solution at 400 s}
