@@ -20,6 +20,10 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# In surrogates for the bytes that are not UTF-8. A Japanese character may end in an ASCII letter, so words such as
+# Šašek, and quotes and dashes beside letters, look like one.
+_SHIFT_JIS_WORD = re.compile(r"(?:[\udc81-\udc9f][@-~\udc80-\udcfc]){2,}")
+_WESTERN_LOOKALIKE = re.compile(r"[A-Za-z\udc8a\udc8e\udc9a\udc9e\udc91-\udc94\udc96\udc97]+")
 _BINARY_FORMATS = {
     b"\x89HDF": "an HDF5 or netCDF file",
     b"CDF\x01": "a netCDF file",
@@ -92,5 +96,7 @@ def _decode_legacy(content: bytes) -> str:
     for encoding in ("cp1252", "mac_roman", "cp850"):
         if any(unit.encode(encoding) in content.replace(b"\xc2\xb0", b"") for unit in ("°C", "°F", "°)", "°]")):
             return content.decode(encoding, errors="replace")
+    if not all(map(_WESTERN_LOOKALIKE.fullmatch, _SHIFT_JIS_WORD.findall(text))):
+        return content.decode("ascii", errors="replace")
     # What is valid UTF-8 stays so: files get edited with two programs.
     return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})

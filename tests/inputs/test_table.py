@@ -138,5 +138,8 @@ def test_an_unknown_code_page_spoils_only_the_text_that_it_touches(table):
     assert read.numbers("z").tolist() == [156]
     with pytest.raises(InputError, match="line 2.*save it as UTF-8"):
         read.texts("name")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        table("name,z\nデータ,1".encode("cp932")).texts("name")
+    assert table("name,z\nŠašek’s “a”,1".encode("cp1252")).texts("name").tolist() == ["Šašek’s “a”"]
     assert table("name,z\nKöln,1\n".encode() + "Zürich,2".encode("cp1252")).texts("name").tolist() == ["Köln", "Zürich"]
     assert table("T (°C),z\n1,2".encode("mac_roman")).numbers("T", "K").tolist() == [274.15]
