@@ -1,6 +1,7 @@
 """Regridding: split and merge cells with their data, and cut the curve into equal pieces again."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -11,17 +12,17 @@ from amr.balance import balanced_changes, highest_beside
 from amr.forest import Forest, equal_pieces, require, sum_before
 from amr.marking import KEEP, REFINE
 
-Transfer = Callable[[Array], Array]
+Transfer = Callable[[npt.NDArray[Any]], Array]
 
 
 def adapt(
-    forest: Forest, marks: npt.ArrayLike, data: Array, split: Transfer, merge: Transfer
+    forest: Forest, marks: npt.ArrayLike, data: Array, split: Transfer, merge: Transfer, *, numbered: bool = False
 ) -> tuple[Forest, Array, bool]:
     """Change cells by one level as `marks` (n,) ask and the balance allows, carrying `data` (n, ...). Collective.
 
     `split` turns parents (m, ...) into children (m, factor**dim, ...), in C order of their offsets, and `merge` does
     the reverse; neither is called with m = 0. Returns the forest, its data and whether any rank's cells changed.
-    If none did, these are the objects passed in.
+    If none did, these are the objects passed in. If `numbered`, `split` gets the parents' numbers (m,), not their data.
     """
     comm, domain = forest.comm, forest.domain
     marks = np.asarray(marks, dtype=np.int64)
@@ -39,7 +40,8 @@ def adapt(
         return forest, data, False
 
     # Splitting before the move and merging after it brings together families that lay on several ranks.
-    cells, data = _split_cells(forest, splitting, merging, copies, data, split)
+    parents = np.flatnonzero(splitting) if numbered else data[splitting]
+    cells, data = _split_cells(forest, splitting, merging, copies, data, lambda: split(parents))
     position = sum_before(comm, count) + np.cumsum(np.repeat(~vanishing, copies)) - 1
     starts = equal_pieces(total, comm.size)
     destination = np.searchsorted(starts, position, side="right") - 1
@@ -61,7 +63,7 @@ def widen(forest: Forest, marks: npt.ArrayLike) -> Integers:
 
 
 def _split_cells(
-    forest: Forest, splitting: Mask, merging: Mask, copies: Integers, data: Array, split: Transfer
+    forest: Forest, splitting: Mask, merging: Mask, copies: Integers, data: Array, split: Callable[[], Array]
 ) -> tuple[Integers, Array]:
     """Rows of (merging, level, *index) and of data, with the children in the place of each splitting cell."""
     offsets = forest.domain.curve.child_offsets
@@ -71,7 +73,7 @@ def _split_cells(
     children = np.flatnonzero(np.repeat(splitting, copies)).reshape(-1, len(offsets))
     cells[children, 2:] = forest.index[splitting, None] * forest.domain.factor + offsets
     carried = np.repeat(data, copies, axis=0)
-    carried[children] = split(data[splitting])
+    carried[children] = split()
     return cells, carried
 
 

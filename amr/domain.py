@@ -49,6 +49,11 @@ class Domain:
     def dim(self) -> int:
         return len(self.cells)
 
+    @property
+    def axes(self) -> str:
+        """Their names, a letter each. z is up."""
+        return "xyz" if self.dim == 3 else "xz"
+
     @cached_property
     def curve(self) -> Curve:
         return Curve(self.cells, self.factor, self.levels)

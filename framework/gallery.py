@@ -1,10 +1,10 @@
 """The scenarios that are installed with the package, and finding a scenario by file or by name."""
 
-import difflib
 from pathlib import Path
 
 import yaml
 
+from framework.spelling import did_you_mean
 from solvers.errors import InputError
 
 # By position, not by import: a user's own scenarios/ folder could shadow the package.
@@ -33,6 +33,5 @@ def find_scenario(file_or_name: str) -> Path:
         return path_of(file_or_name)
     if path.is_dir():
         raise InputError(f"{path} is a directory, not a scenario file.")
-    nearest = difflib.get_close_matches(path.stem, names(), n=1)
-    advice = f"Did you mean {nearest[0]}?" if nearest else "`adercast list` shows the gallery."
+    advice = did_you_mean(path.stem, names()) or "`adercast list` shows the gallery."
     raise InputError(f"{file_or_name} is neither a file nor a gallery scenario. {advice}")

@@ -27,6 +27,7 @@ LAUNCHER_VARIABLES = (
 # Otherwise a waiting MPICH rank polls, on a core that another needs. docs/cluster.md has the gain and the price.
 SLEEP_WHILE_WAITING = "MPIR_CVAR_ENABLE_HEAVY_YIELD"
 
+RUN_MODULE = [sys.executable, "-P", "-m"]  # -P: no folder of the user's may shadow ours
 INSTALL_MPI = (
     "Install one with `pip install mpich`, or on a cluster load the site's MPI module (such as `module load openmpi`)."
 )

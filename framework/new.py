@@ -10,7 +10,7 @@ from framework import gallery
 from framework.scenario.document import merged, plain
 from framework.scenario.loading import NOT_INHERITED
 from framework.scenario.yaml_text import format_yaml, parse_yaml
-from framework.spelling import quoted, suggestion
+from framework.spelling import did_you_mean, quoted
 from solvers.errors import InputError
 
 
@@ -18,8 +18,7 @@ def copy_scenario(name: str, target: Path | None = None) -> list[Path]:
     """Write the scenario to `target`, by default NAME.yaml, and return the files written. Nothing is overwritten."""
     name = name.removesuffix(".yaml")
     if name not in gallery.names():
-        advice = suggestion(name, gallery.names())
-        advice = advice if advice.endswith("?") else "`adercast list` shows the gallery."
+        advice = did_you_mean(name, gallery.names()) or "`adercast list` shows the gallery."
         raise InputError(f"{quoted(name)} is not a gallery scenario to copy. {advice}")
     target = Path(target or ".").expanduser()
     if target.is_dir():

@@ -14,6 +14,7 @@ import xarray as xr
 
 from framework.run_directory import SUMMARY, stored_kind
 from framework.spelling import quoted, suggestion
+from framework.storage.versions import require_readable
 from solvers.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,8 +64,7 @@ def _stored_netcdf(directory: Path, kind: str, names: Sequence[str] | None) -> x
     if not (directory / file).exists():
         raise InputError(f"{directory} has no {file}. Its {SUMMARY} says how the run ended.")
     with xr.open_dataset(directory / file, decode_timedelta=False) as dataset:
-        if dataset.attrs["format_version"] > import_module(writer).FORMAT_VERSION:
-            raise InputError(f"{directory / file} needs Adercast {dataset.attrs['program_version']} or later")
+        require_readable(directory / file, dataset.attrs, import_module(writer).FORMAT_VERSION)
         for name in names or ():
             if name not in dataset:
                 raise InputError(f"unknown field {quoted(name)}. {suggestion(name, list(map(str, dataset.data_vars)))}")
@@ -110,7 +110,7 @@ def _numbers(axis: str, given: ArrayLike) -> np.ndarray:
 def _axes(snapshot: Snapshot, given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The positions along x, y and z: those given, or else the middles of equal intervals."""
     domain = snapshot.domain
-    names = "xyz" if domain.dim == 3 else "xz"
+    names = domain.axes
     if "y" in given and "y" not in names:
         raise InputError("a 2D run has the axes x and z")
     per_cell = domain.factor**domain.levels * snapshot.basis.size

@@ -14,8 +14,6 @@ from framework.storage.snapshot_reader import open_snapshot
 from solvers.arrays import Array
 from solvers.errors import InputError
 
-AXES = {2: ("x", "z"), 3: ("x", "y", "z")}
-
 
 def sample_command(
     directory: Path, points_file: Path, fields: Sequence[str], time: float | None, stream: TextIO
@@ -28,12 +26,12 @@ def sample_command(
         points = _read_points(Path(points_file), snapshot.domain)
         values = snapshot.sample(points, fields)
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([*AXES[points.shape[1]], *fields])
+    writer.writerow([*snapshot.domain.axes, *fields])
     writer.writerows(row.tolist() for row in np.hstack([points, values]))  # a float's repr reads back exactly
 
 
 def _read_points(path: Path, domain: Domain) -> Array:
-    table, axes = read_table(path), AXES[domain.dim]
+    table, axes = read_table(path), domain.axes
     points = np.column_stack([table.numbers(axis, unit="m") for axis in axes])
     outside = np.flatnonzero(~domain.contains(points))
     if len(outside) == 0:

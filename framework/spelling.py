@@ -18,10 +18,14 @@ def listed(names: Iterable[object], most: int = 20) -> str:
     return ", ".join(texts)
 
 
+def did_you_mean(word: object, valid: Iterable[str], cutoff: float = 0.6) -> str:
+    """A question with the valid word nearest to a wrong one; empty if none is as alike as `cutoff`, from 0 to 1."""
+    by_lower_case = {name.lower(): name for name in valid}
+    nearest = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=1, cutoff=cutoff)
+    return f"Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
 def suggestion(word: object, valid: Iterable[str]) -> str:
     """A sentence with the valid word nearest to a wrong one, or with all of them if none is near."""
-    by_lower_case = {name.lower(): name for name in valid}
-    nearest = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Choose from: {listed(by_lower_case.values(), 40)}." if by_lower_case else ""
+    names = list(dict.fromkeys(valid))
+    return did_you_mean(word, names) or (f"Choose from: {listed(names, 40)}." if names else "")

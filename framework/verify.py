@@ -1,18 +1,17 @@
 """Run gallery scenarios as regression tests: each must complete and meet its `expect` block."""
 
 import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from framework import expect, gallery
 from framework.kinds import KINDS, model_for
-from framework.launch import find_launcher
+from framework.launch import RUN_MODULE, find_launcher
 from framework.run_directory import read_summary
 from framework.scenario.loading import load_scenario
 from solvers.errors import InputError
 
-PROGRAM = [sys.executable, "-P", "-m", "framework"]  # -P: no folder of the user's may shadow ours
+PROGRAM = [*RUN_MODULE, "framework"]
 
 
 def verify_command(names: Sequence[str], include_long: bool, ranks: int, output: Path) -> int:

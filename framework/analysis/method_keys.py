@@ -7,7 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from framework.readers.units import parse_quantity
-from framework.scenario.base import Angle, InputFile, Instant, KeyProblem, Number, Section, WrongShape
+from framework.scenario.base import (
+    Angle,
+    InputFile,
+    Instant,
+    KeyProblem,
+    Number,
+    Positive,
+    Section,
+    WrongShape,
+    as_list,
+)
 from solvers.analysis.geometry import DEGREE
 from solvers.errors import InputError
 
@@ -22,15 +32,10 @@ def _to_metres(value: Any) -> float:
     return parse_quantity(value, "m") if isinstance(value, str) else float(value)
 
 
-def as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 def _to_degree(value: int | str) -> int:
     return value if isinstance(value, int) else ("constant", "linear", "quadratic", "cubic").index(value)
 
 
-Positive = Annotated[Number, Field(gt=0)]
 Distance = Annotated[float, BeforeValidator(_to_metres, json_schema_input_type=float | str), Field(gt=0)]
 Distances = Annotated[
     list[Distance],

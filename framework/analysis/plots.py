@@ -14,8 +14,8 @@ from framework.analysis.storage import FILE, FORMAT_VERSION
 from framework.plots.style import INK, colour_scale, render, save_picture, styled_figure
 from framework.readers.grid import GridField, read_grid
 from framework.readers.netcdf import open_netcdf
+from framework.storage.versions import require_readable
 from solvers.arrays import Array
-from solvers.errors import InputError
 
 GREY = "#8c8c8c"  # shows on both ends of a colour scale
 MOST_DOTS = 5000
@@ -27,8 +27,7 @@ CHECKS = ("outside_range", "impossible_value", "first_guess", "buddy")
 def plot_analysis(directory: Path) -> list[Path]:
     """The first field's map comes last."""
     with open_netcdf(directory / FILE) as dataset:
-        if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
-            raise InputError(f"{directory / FILE} was written by a later Adercast; upgrade to read it")
+        require_readable(directory / FILE, dataset.attrs, FORMAT_VERSION)
         used, rejected, variograms = (_table(directory / f"{n}.csv") for n in ("reports", "rejections", "variograms"))
         paths = []
         for name in reversed(dataset.attrs["fields"].split()):

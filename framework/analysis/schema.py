@@ -14,11 +14,20 @@ from framework.analysis.method_keys import (
     Kriging,
     Method,
     OptimumInterpolation,
-    Positive,
     WithBalance,
+)
+from framework.scenario.base import (
+    Angle,
+    BaseScenario,
+    InputFile,
+    Instant,
+    KeyProblem,
+    Number,
+    Positive,
+    Range,
+    Section,
     as_list,
 )
-from framework.scenario.base import Angle, BaseScenario, InputFile, Instant, KeyProblem, Number, Range, Section
 from framework.scenario.document import KeyPath
 from framework.spelling import suggestion
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from framework.assimilation.analysis import Analyser, Correction
-from framework.assimilation.report_files import read_source, usable_reports
+from framework.assimilation.report_files import read_source
 from framework.assimilation.reports import Reports, Tally
 from framework.assimilation.schedule import Schedule, is_at
+from framework.assimilation.screening import usable_reports
 from framework.assimilation.twin import TwinExperiment
 from framework.context import RunContext
 from framework.flow.driver import Callback
-from framework.flow.model import FlowModel
 from framework.flow.schema import Scenario
 from framework.flow.simulation import Simulation
 from framework.spelling import listed
@@ -30,7 +30,7 @@ class AssimilationCycle(Callback):
     def __init__(self, scenario: Scenario, context: RunContext) -> None:
         assert scenario.assimilation is not None
         self._settings = settings = scenario.assimilation
-        domain = FlowModel(scenario).domain
+        domain = scenario.domain.build(scenario.amr.factor, scenario.amr.levels)
         self._log = context.log
         self._solver = LinearSolver(context.comm, scenario.linear_solver)
         self._schedule = Schedule(settings, scenario.time.end)

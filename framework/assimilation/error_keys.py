@@ -8,9 +8,8 @@ from pydantic import Field, field_validator
 
 from amr import Domain
 from framework.assimilation.variables import analysed_field
-from framework.flow.formulas import blaming
 from framework.flow.keys.humidity import profile_of
-from framework.scenario.base import Formula, KeyProblem, Length, Number, Section
+from framework.scenario.base import Formula, KeyProblem, Length, Number, Section, as_list, blaming
 from framework.scenario.formula import parse_formula
 from framework.spelling import suggestion
 from solvers.analysis.covariance import Covariance
@@ -31,7 +30,7 @@ class BackgroundError(Section):
     @field_validator("length", mode="before", json_schema_input_type=list[float | str] | float | str)
     @classmethod
     def _as_list(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [value]
+        return as_list(value)
 
     def lengths(self, dim: int) -> list[float]:
         return self.length * dim if len(self.length) == 1 else self.length

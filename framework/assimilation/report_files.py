@@ -1,9 +1,8 @@
-"""Reports from files, less those that cannot be used, and a twin's reports into a file."""
+"""Files of reports: reading a user's, and writing a twin's."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,10 @@ import numpy.typing as npt
 from mpi4py import MPI
 
 from amr import Domain
-from framework.assimilation.reports import Reports, Tally, inside
-from framework.assimilation.schedule import NO_ANALYSIS, Schedule
+from framework.assimilation.reports import Reports
 from framework.assimilation.schema import Assimilation
+from framework.assimilation.screening import ReportFile
+from framework.assimilation.screening import usable_reports as usable_reports  # programs import it from here
 from framework.assimilation.source_keys import Launch, ObservationFile
 from framework.assimilation.variables import (
     OCCULTATIONS,
@@ -27,10 +27,10 @@ from framework.assimilation.variables import (
 from framework.readers.table import Table
 from framework.readers.text import read_text
 from framework.readers.units import convert
-from framework.spelling import listed, quoted
 from framework.storage.shared_file import writing
+from framework.storage.versions import require_readable
 from framework.tables import write_table
-from solvers.arrays import Array, Indices, Mask
+from solvers.arrays import Array, Mask
 from solvers.errors import InputError
 from solvers.parallel import on_root
 
@@ -42,21 +42,13 @@ SI_UNITS |= {"total_water": "kg/kg", REFRACTIVITY: "N"}
 MORE_FILL_VALUES = (999.9, 9999, 9999.9, 99999, 999999, -32767, -32768, -888888)
 
 
-@dataclass(frozen=True)
-class ReportFile:
-    path: Path
-    lines: Indices | None
-    reports: Reports  # with NaN or an empty variable where an entry is missing
-    filled: Mask  # the value or the error is a fill value
-
-
 def read_source(source: ObservationFile, settings: Assimilation, domain: Domain) -> ReportFile:
     """Every report of the file, in SI units."""
     if source.launch:
         return _read_ascent(source.file, source.launch, domain)
     text = read_text(source.file)
-    if (stated := re.match(rf"\W*{_TITLE} (\d{{1,9}})", text)) and int(stated[1]) > FORMAT_VERSION:
-        raise InputError(f"{source.file} has a newer format; it needs a later Adercast")
+    if stated := re.match(rf"\W*{_TITLE} (\d{{1,9}})", text):
+        require_readable(source.file, {"format_version": int(stated[1])}, FORMAT_VERSION)
     table = Table(text, source.file)
     variables = np.array([re.sub(r"[\s-]+", "_", text.lower()) for text in table.texts("variable")], dtype=str)
     value, error = table.numbers("value"), table.numbers("error")
@@ -110,33 +102,6 @@ class ReportWriter:
         self.size = on_root(self._comm, cut)
 
 
-def usable_reports(
-    files: Sequence[ReportFile], domain: Domain, settings: Assimilation, schedule: Schedule, tally: Tally
-) -> Reports:
-    """The reports that an analysis can use. Each of the others is counted under its first fault."""
-    reports = Reports.join([file.reports for file in files], domain.dim)
-    numbers = np.column_stack([reports.time, reports.points, reports.value, reports.error])
-    names, variable = np.unique(reports.variable, return_inverse=True)
-    faults = {
-        "fill_value": np.concatenate([np.zeros(0, dtype=bool), *(file.filled for file in files)]),
-        "missing": ~np.isfinite(numbers).all(axis=1) | (reports.variable == ""),
-        "non_positive_error": reports.error <= 0,
-        "no_background_error": np.array([not settings.can_use(name, domain.dim) for name in names], bool)[variable],
-        "outside_domain": ~inside(domain, reports.points),
-        "no_analysis_near": schedule.analysis_for(reports.time) == NO_ANALYSIS,
-        "duplicate": _repeats(np.column_stack([numbers, variable])),
-    }
-    usable = np.ones(len(reports), dtype=bool)
-    for reason, faulty in faults.items():
-        start = 0
-        for file in files:
-            rejected = (faulty & usable)[start : start + len(file.reports)]
-            tally.reject(reason, int(rejected.sum()), _whereabouts(file, rejected))
-            start += len(file.reports)
-        usable &= ~faulty
-    return reports.select(usable)
-
-
 def _read_ascent(path: Path, launch: Launch, domain: Domain) -> ReportFile:
     """The levels within the domain at which the ascent measured what `launch.errors` names."""
     from framework.readers.sounding import read_sounding
@@ -185,16 +150,3 @@ def _in_si_units(
             except InputError as error:
                 raise InputError(f"{table.where(rows[0])}, the {column} of {variable}: {error}") from None
     return converted
-
-
-def _repeats(rows: Array) -> Mask:
-    repeated = np.ones(len(rows), dtype=bool)
-    repeated[np.unique(rows, axis=0, return_index=True)[1]] = False
-    return repeated
-
-
-def _whereabouts(file: ReportFile, which: Mask) -> str:
-    variables = listed(map(quoted, np.unique(file.reports.variable[which]).tolist()), 6)
-    if file.lines is None:
-        return f"{file.path}; {variables}"
-    return f"{file.path}, line{'s' if which.sum() > 1 else ''} {listed(file.lines[which], 8)}; {variables}"

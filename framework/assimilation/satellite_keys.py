@@ -8,13 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from amr import Domain
-from framework.scenario.base import Angle, KeyProblem, Length, Number, Section, Temperature
+from framework.scenario.base import Angle, KeyProblem, Length, Number, Section, Share, Temperature
 from solvers.arrays import Array
 
 if TYPE_CHECKING:
     from solvers.assimilation.radiances import Radiometer
 
-Share = Annotated[Number, Field(ge=0, le=1)]
 Wavelength = Annotated[Length, Field(ge=1e-6, le=0.1)]
 
 

@@ -10,14 +10,11 @@ from framework.assimilation.error_keys import BackgroundError, analysed_fields, 
 from framework.assimilation.satellite_keys import Satellite
 from framework.assimilation.source_keys import Network, ObservationFile, Twin
 from framework.assimilation.variables import OCCULTATIONS, RADIANCES, REFRACTIVITY, ObservationType, analysed_field
-from framework.flow.formulas import blaming
-from framework.scenario.base import Duration, KeyProblem, Number, Section
+from framework.scenario.base import Duration, KeyProblem, Number, Positive, Section, blaming
 from framework.spelling import suggestion
 from solvers.assimilation.air import THETA, WATER
 
 MAX_ANALYSES = 1_000_000
-
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class Gradual(Section):

@@ -87,7 +87,7 @@ class Checkpointer(Callback):
         for path in reversed(on_root(context.comm, lambda: checkpoints.checkpoint_files(self._folder))):
             try:
                 checkpoint = checkpoints.read_checkpoint(path, context.comm)
-            except checkpoints.NewerFormat:
+            except checkpoints.NewerFormat:  # it is whole, so an older one must not take its place
                 raise
             except InputError as error:
                 failures.append(str(error))

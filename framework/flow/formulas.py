@@ -1,28 +1,16 @@
 """The names that a flow scenario's formulas may use, and blame for the key that misuses them."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 
 from sympy import Expr
 
-from framework.scenario.base import KeyProblem
+from framework.scenario.base import blaming
 from framework.scenario.formula import parse_formula
 from framework.spelling import quoted, suggestion
 from solvers.equations.base import TIME, EquationSet, coordinates
 from solvers.solution import field_totals
 
 MAX_OPERATIONS = 100_000  # in a formula with its definitions written out
-
-
-@contextmanager
-def blaming(*path: str | int) -> Iterator[None]:
-    """Lay any complaint from inside at the key `path`, so that the message has that key's line."""
-    try:
-        yield
-    except KeyProblem as problem:
-        raise KeyProblem((*path, *problem.key_path), problem.message) from None
-    except ValueError as error:
-        raise KeyProblem(path, str(error)) from None
 
 
 def require_known(name: str, valid: Collection[str], what: str = "field") -> None:

@@ -11,8 +11,8 @@ import sympy
 from sympy import Expr
 
 import amr
-from framework.flow.formulas import Formulas, blaming, require_known
-from framework.scenario.base import KeyProblem
+from framework.flow.formulas import Formulas, require_known
+from framework.scenario.base import KeyProblem, blaming
 from solvers.equations.base import TIME, State
 from solvers.equations.boundaries import Boundary, whole_flux
 from solvers.equations.problem import Problem
@@ -32,12 +32,13 @@ class FlowModel:
         self._scenario, box = scenario, scenario.domain
         with blaming("scheme"):
             self.scheme = scenario.scheme.build()
+            with blaming("patch"):
+                self.scheme.require_dimension(box.dim)
         self.coarsest_nodes = math.prod(box.cells) * self.scheme.basis.size**box.dim
         if self.coarsest_nodes > MAX_NODES:
             raise KeyProblem(("domain", "cells"), f"gives more than {MAX_NODES:.0e} nodes")
         with blaming("amr", "levels"):
-            shape = tuple(box.lower), tuple(box.upper), tuple(box.cells), box.periodic
-            self.domain = amr.Domain(*shape, scenario.amr.factor, scenario.amr.levels)
+            self.domain = box.build(scenario.amr.factor, scenario.amr.levels)
         self.equations = scenario.equations.build(box, scenario.background)
         with blaming("definitions"):
             self._formulas = formulas = Formulas(self.equations, scenario.definitions)

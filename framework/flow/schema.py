@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from framework.assimilation.schema import Assimilation
-from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere
 from framework.flow.keys.checkpoint import Checkpoints
 from framework.flow.keys.convergence import Study, StudyName
@@ -16,7 +15,7 @@ from framework.flow.keys.output import MAX_OUTPUT_TIMES, Output
 from framework.flow.keys.refinement import Refinement
 from framework.flow.keys.scheme import SchemeKeys
 from framework.flow.model import FlowModel
-from framework.scenario.base import BaseScenario, Duration, Formula, KeyProblem, Section
+from framework.scenario.base import BaseScenario, Duration, Formula, KeyProblem, Section, blaming
 from solvers.solution import adjustable_fields
 
 

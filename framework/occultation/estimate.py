@@ -11,16 +11,14 @@ from framework.occultation.schema import Scenario
 from framework.occultation.setup import Setup
 from framework.occultation.verification import gases
 from solvers.errors import InputError
-from solvers.linear.block_diagonal import choose_block_backend
+from solvers.linear.block_diagonal import start_block_backend
 
 TRIAL_PROFILES = 8
 BATCH_COPIES = 4  # of the Jacobians, held at once
 
 
 def estimate(scenario: Scenario, context: RunContext, ranks: int) -> Estimate:
-    backend = choose_block_backend(scenario.linear_solver, context.comm)
-    if backend == "petsc":
-        import solvers.linear.petsc_backend  # noqa: F401  (its start is no part of the trial)
+    backend = start_block_backend(scenario.linear_solver, context.comm)
     setup = Setup(scenario, backend)
     source = source_of(setup, context)
     started = process_time()

@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
+from amr.forest import equal_pieces
 from framework.context import RunContext
 from framework.occultation.schema import Observations, files_of
 from framework.occultation.setup import Case, Setup
@@ -20,7 +22,7 @@ Entry = tuple[str, Profile | Path]  # a name, and the profile or the netCDF file
 
 
 def share_of(total: int, rank: int, size: int) -> range:
-    return range(total * rank // size, total * (rank + 1) // size)
+    return range(*equal_pieces(total, size)[rank : rank + 2])
 
 
 def read_soundings(pattern: Path, context: RunContext) -> Soundings:
@@ -43,8 +45,8 @@ class ObservedCases:
             entries = _entries(keys.file) * keys.copies if comm.rank == 0 else []
         self.total: int = comm.bcast(len(entries))
         self.numbers = share_of(self.total, comm.rank, comm.size)
-        shares = (share_of(self.total, rank, comm.size) for rank in range(comm.size))
-        self._entries: list[Entry] = comm.scatter([entries[share.start : share.stop] for share in shares])
+        shares = pairwise(equal_pieces(self.total, comm.size))
+        self._entries: list[Entry] = comm.scatter([entries[start:stop] for start, stop in shares])
 
     def case(self, number: int) -> Case:
         name, source = self._entries[number - self.numbers.start]

@@ -7,7 +7,7 @@ import numpy as np
 from framework.occultation.run import FORMAT_VERSION
 from framework.plots.style import render, save_picture, styled_figure
 from framework.readers.netcdf import open_netcdf
-from solvers.errors import InputError
+from framework.storage.versions import require_readable
 from solvers.occultation.quality import Use
 
 MOST_PROFILES = 40
@@ -17,8 +17,7 @@ GAS_COLOURS = {"ideal": ORANGE, "coefficients_only": GREEN, "non_ideal": BLUE}
 
 def plot_retrievals(source: Path, target: Path) -> Path:
     with open_netcdf(source) as whole:
-        if whole.attrs.get("format_version", 0) > FORMAT_VERSION:
-            raise InputError(f"{source} was written by a newer Adercast")
+        require_readable(source, whole.attrs, FORMAT_VERSION)
         good, total = np.flatnonzero(whole["converged"].values), whole.sizes["profile"]
         data = whole.isel(profile=good[:: len(good) // MOST_PROFILES + 1] if len(good) else [0]).load()
     height, at = data["height"].values.T / 1e3, data["observation_height"].values.T / 1e3

@@ -17,7 +17,7 @@ from framework.occultation.verification import Verification, gases
 from framework.progress import Update
 from framework.storage.netcdf import Piece, write_netcdf
 from solvers.errors import InputError
-from solvers.linear.block_diagonal import choose_block_backend
+from solvers.linear.block_diagonal import start_block_backend
 from solvers.parallel import on_root, together
 
 BATCH_BYTES = 16e6  # of Jacobians
@@ -27,9 +27,7 @@ FORMAT_VERSION = 1
 def run(scenario: Scenario, context: RunContext) -> dict[str, Any]:
     if context.restart:
         raise InputError("an occultation run has no checkpoint to restart from")
-    comm, backend = context.comm, choose_block_backend(scenario.linear_solver, context.comm)
-    if backend == "petsc":
-        import solvers.linear.petsc_backend  # noqa: F401  (starting PETSc is collective, and a rank may have no profile)
+    comm, backend = context.comm, start_block_backend(scenario.linear_solver, context.comm)
     with together(comm):
         setup = Setup(scenario, backend)
     source = source_of(setup, context)

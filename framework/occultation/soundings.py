@@ -8,7 +8,7 @@ from framework.occultation.schema import Collocation, files_of
 from framework.readers.ascents import read_ascents
 from framework.readers.occultations import Profile
 from framework.readers.sounding import Sounding, sounding_of
-from solvers.analysis.geometry import EARTH_RADIUS
+from solvers.analysis.geometry import EARTH
 from solvers.errors import InputError
 from solvers.occultation.column import Column
 
@@ -35,17 +35,15 @@ class Soundings:
                     self._named.setdefault(name, []).append(len(self.all) - 1)
         if not self.all:
             raise InputError(self.problems[0] if self.problems else f"{pattern}: holds no levels")
-        self._places = np.radians(np.array([(s.latitude, s.longitude) for s in self.all], float))
+        self._places = EARTH.embed(np.array([(s.longitude, s.latitude) for s in self.all], float))
         self._times = np.array([sounding.time for sounding in self.all], "datetime64[us]")
 
     def match(self, profile: Profile, within: Collocation) -> Column | None:
         """The column with the profile's name, or else the nearest within reach. An unknown time matches any."""
         if len(named := self._named.get(profile.name, [])) == 1:
             return column_of(self.all[named[0]])
-        north, east = (self._places - np.radians([profile.latitude, profile.longitude])).T
-        widths = np.cos(self._places[:, 0]) * np.cos(np.radians(profile.latitude))
-        haversine = np.clip(np.sin(north / 2) ** 2 + widths * np.sin(east / 2) ** 2, 0, 1)
-        distance = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine))
+        chords = self._places - EARTH.embed(np.array([profile.longitude, profile.latitude]))
+        distance = EARTH.distance(np.linalg.norm(chords, axis=1))
         gap = np.nan_to_num(np.abs(self._times - np.array(profile.time, "datetime64[us]")) / np.timedelta64(1, "s"))
         near = np.flatnonzero((distance <= within.distance) & (gap <= within.time))
         return column_of(self.all[near[np.lexsort((gap[near], distance[near]))[0]]]) if len(near) else None

@@ -5,11 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from framework.scenario.base import InputFile, KeyProblem, Number, Section
+from framework.scenario.base import InputFile, KeyProblem, Number, Section, Share
 from solvers.errors import InputError
 from solvers.radiation import phase
 
-Share = Annotated[Number, Field(ge=0, le=1)]
 Asymmetry = Annotated[Number, Field(gt=-1, lt=1)]
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from framework.plots.style import render, save_picture, styled_figure
 from framework.radiation.output import FILE_NAME, FORMAT_VERSION
 from framework.readers.netcdf import open_netcdf
-from solvers.errors import InputError
+from framework.storage.versions import require_readable
 
 _MOST_COLUMNS = 500
 _MOST_PHASE_FUNCTIONS = 4
@@ -20,8 +20,7 @@ _SECONDS_PER_DAY = 86400
 def plot_radiation(directory: Path) -> list[Path]:
     path, pictures = directory / FILE_NAME, []
     with open_netcdf(path) as results:
-        if results.attrs.get("format_version", 0) > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a newer Adercast. Upgrade.")
+        require_readable(path, results.attrs, FORMAT_VERSION)
         for name, draw in (("phase_function", _phase_functions), ("radiance", _radiances), ("fluxes", _fluxes)):
             with styled_figure(8.5, 4) as figure:
                 figure.subplots_adjust(left=0.09, right=0.97, bottom=0.13, top=0.85, wspace=0.22)

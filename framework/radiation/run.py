@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from amr.forest import equal_pieces
 from framework.context import RunContext
 from framework.radiation.atmosphere import Atmosphere
 from framework.radiation.output import FILE_NAME, FORMAT_VERSION, Output
@@ -56,7 +57,7 @@ def _solve_and_write(scenario: Scenario, context: RunContext, atmosphere: Atmosp
     per_column = per_column * scenario.streams + 4 * atmosphere.numbers_per_column  # every mode, and some copies
     size = 8 * int(np.clip(_BATCH_NUMBERS // (8 * per_column), 1, 128))  # whole vectors
     on_root(comm, lambda: output.add_first_column(atmosphere.read(0, 1).columns))
-    start, stop = (-(-atmosphere.count * rank // comm.size) for rank in (comm.rank, comm.rank + 1))
+    start, stop = equal_pieces(atmosphere.count, comm.size)[comm.rank : comm.rank + 2].tolist()
     totals = np.zeros((2, len(_FLUXES)))  # at the top and at the surface
 
     def pieces() -> Iterator[Piece]:

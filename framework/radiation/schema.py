@@ -1,14 +1,12 @@
 """The keys of a radiation scenario."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from framework.radiation.phases import Isotropic, Phase, Share
+from framework.radiation.phases import Isotropic, Phase
 from framework.scenario.base import (
     Angle,
     BaseScenario,
@@ -18,9 +16,10 @@ from framework.scenario.base import (
     Number,
     Pressure,
     Section,
+    Share,
     Temperature,
+    blaming,
 )
-from solvers.errors import InputError
 from solvers.radiation import Band, Solver
 from solvers.radiation.columns import THICKEST
 from solvers.radiation.quadrature import Rule, make_quadrature
@@ -28,14 +27,6 @@ from solvers.radiation.solver import Quantity
 
 Cosine = Annotated[Number, Field(ge=-1, le=1)]
 Kelvin = Annotated[Temperature, Field(ge=0)]
-
-
-@contextmanager
-def _blaming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise KeyProblem((key,), str(error)) from None
 
 
 class Layer(Section):
@@ -84,7 +75,7 @@ class Thermal(Section):
     def _check_band(self) -> Self:
         if (self.wavelengths is None) == (self.wavenumbers is None):
             raise ValueError("needs the band, as either wavelengths or wavenumbers")
-        with _blaming("wavelengths" if self.wavelengths else "wavenumbers"):
+        with blaming("wavelengths" if self.wavelengths else "wavenumbers"):
             self.band()
         if self.wavelengths and min(self.wavelengths) >= 1:
             raise KeyProblem(("wavelengths",), "bare numbers are metres; write a unit, as in [10 um, 12 um]")
@@ -139,9 +130,9 @@ class Scenario(BaseScenario):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        with _blaming("streams"):
+        with blaming("streams"):
             make_quadrature(self.streams, self.quadrature)
-        with _blaming("degree"):
+        with blaming("degree"):
             self.solver()
         if bool(self.layers) == (self.columns is not None):
             raise ValueError("needs either `layers` or `columns`, and not both")

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from framework.readers.headers import COMMON_SPELLINGS, name_key
+from framework.readers.numerals import HUGE
 from framework.readers.units import convert
-from framework.spelling import listed, quoted, suggestion
+from framework.spelling import did_you_mean, listed, quoted
 from solvers.arrays import Array
 from solvers.errors import InputError
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_HUGE = 1e19  # 1e20 and netCDF's own 9.97e36 mean missing, declared or not
 
 
 def is_netcdf(path: Path | str) -> bool:
@@ -58,11 +58,8 @@ def variable_of(dataset: xr.Dataset, names: str | Sequence[str], path: Path | st
     found = _find(dataset, names)
     if found is None:
         name, known = names if isinstance(names, str) else names[0], list(map(str, dataset.variables))
-        advice = suggestion(name, known)
-        raise InputError(
-            f"{path}: no variable {quoted(name)} among {listed(map(quoted, known))}."
-            + (f" {advice}" if advice.endswith("?") else "")
-        )
+        among = listed(map(quoted, known))
+        raise InputError(f"{path}: no variable {quoted(name)} among {among}. {did_you_mean(name, known)}".rstrip())
     return dataset[found]
 
 
@@ -72,7 +69,7 @@ def numbers_of(variable: xr.DataArray, path: Path | str, unit: str | None = None
         raise InputError(f"{path}: the variable {quoted(variable.name)} does not hold numbers")
     with _reading(path):
         values = np.array(variable.values, dtype=float)
-    values[np.abs(values) >= _HUGE] = np.nan
+    values[np.abs(values) >= HUGE] = np.nan
     declared = unit_of(variable)
     if unit is None or declared is None:
         return values

@@ -11,6 +11,7 @@ from framework.spelling import quoted
 from solvers.arrays import Array
 from solvers.errors import InputError
 
+HUGE = 1e19  # 1e20, netCDF's 9.97e36 and infinity all mean missing, declared or not
 MISSING = frozenset(
     ["", "-", "--", "---", "\u2013", "\u2014", ".", "?", "//", "///", "////", "/////", "\\n"]
 ) | frozenset("na n/a n.a. #n/a #nv #div/0! #value! #num! #ref! nan nat null none missing m <na>".split())

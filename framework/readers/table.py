@@ -11,17 +11,16 @@ import numpy.typing as npt
 from framework.readers.dates import day_comes_first, parse_instant
 from framework.readers.headers import COMMON_SPELLINGS, Header
 from framework.readers.layout import split_table
-from framework.readers.numerals import MISSING, BadCell, decimal_marks, parse_column
+from framework.readers.numerals import HUGE, MISSING, BadCell, decimal_marks, parse_column
 from framework.readers.text import UNREADABLE, UNREADABLE_ADVICE, read_text
 from framework.readers.units import convert
-from framework.spelling import listed, quoted, suggestion
+from framework.spelling import did_you_mean, listed, quoted
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
 
 Names = str | Sequence[str]
 
 FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
-_HUGE = 1e19  # 1e20, netCDF's 9.97e36 and infinity all mean missing
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC)?", re.IGNORECASE)
 
 
@@ -72,7 +71,7 @@ class Table:
             values = parse_column(self._layout.columns[index], header.unit or unit, lambda: self._decimal_marks)
         except BadCell as bad:
             raise InputError(f"{self.where(bad.row)}, column {quoted(header.text)}: {bad}") from None
-        values[np.abs(values) >= _HUGE] = np.nan
+        values[np.abs(values) >= HUGE] = np.nan
         if not any(map(header.likeness, COMMON_SPELLINGS["x"] + COMMON_SPELLINGS["y"])):  # x = -999 m is a place
             values[np.isin(values, FILL_VALUES)] = np.nan
         if unit is None or header.unit is None:
@@ -133,11 +132,8 @@ class Table:
         matches = self._matches(names)
         name = names if isinstance(names, str) else names[0]
         if not matches:
-            advice = suggestion(name, self.columns)
-            raise InputError(
-                f"{self._where_header}: no column {quoted(name)} among {listed(map(quoted, self.columns))}."
-                + (f" {advice}" if advice.endswith("?") else "")
-            )
+            among, advice = listed(map(quoted, self.columns)), did_you_mean(name, self.columns)
+            raise InputError(f"{self._where_header}: no column {quoted(name)} among {among}. {advice}".rstrip())
         if any(self._layout.columns[index] != self._layout.columns[matches[0]] for index in matches[1:]):
             twins = " and ".join(quoted(self._headers[index].text) for index in matches)
             raise InputError(f"{self._where_header}: the columns {twins} could each be {quoted(name)}; rename one")

@@ -5,14 +5,13 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from framework.launch import RUN_MODULE
 from framework.scaling.study import SUBMIT, Study
 from solvers.errors import InputError
 
-_PYTHON = [sys.executable, "-P", "-m"]  # -P: no folder of the user's may shadow ours
 _RANKS = "{ranks}"
 # Open MPI 4 and 5 would refuse more ranks than cores.
 _ALLOW_SHARED_CORES = {
@@ -39,12 +38,12 @@ def require_launcher(launcher: Sequence[str]) -> None:
 
 def warm_up_command(study: Study, ranks: int, launcher: Sequence[str]) -> list[str]:
     scenario = study.job_file(ranks, ".yaml").absolute()
-    return [*_launching(launcher, 1), *_PYTHON, "framework.scaling.warm_up", str(scenario)]
+    return [*_launching(launcher, 1), *RUN_MODULE, "framework.scaling.warm_up", str(scenario)]
 
 
 def run_command(study: Study, ranks: int, launcher: Sequence[str]) -> list[str]:
     scenario, output = study.job_file(ranks, ".yaml").absolute(), study.run_directory(ranks).absolute()
-    return [*_launching(launcher, ranks), *_PYTHON, "framework", "run", str(scenario), f"--output={output}"]
+    return [*_launching(launcher, ranks), *RUN_MODULE, "framework", "run", str(scenario), f"--output={output}"]
 
 
 def launch(command: Sequence[str], log: Path, shares_cores: bool = False) -> int:

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from framework.readers.dates import in_utc, parse_instant
 from framework.readers.units import parse_quantity
 from framework.scenario.document import KeyPath, Map, Text, from_python, origin_in, plain
 from framework.scenario.formula import check_formula
-from framework.spelling import quoted, suggestion
+from framework.spelling import did_you_mean, quoted, suggestion
 from solvers.arrays import Array
 
 MAX_RANGE_VALUES = 10_000_000
@@ -31,6 +32,17 @@ class KeyProblem(ValueError):
 
     def __str__(self) -> str:
         return self.message
+
+
+@contextmanager
+def blaming(*path: str | int) -> Iterator[None]:
+    """Lay any complaint from inside at the key `path`, so that the message has that key's line."""
+    try:
+        yield
+    except KeyProblem as problem:
+        raise KeyProblem((*path, *problem.key_path), problem.message) from None
+    except ValueError as error:
+        raise KeyProblem(path, str(error)) from None
 
 
 class WrongShape(ValueError):
@@ -78,6 +90,11 @@ def quantity(unit: str | None, *, difference: bool = False) -> BeforeValidator:
     return BeforeValidator(partial(_to_quantity, unit=unit, difference=difference), json_schema_input_type=float | str)
 
 
+def as_list(value: Any) -> Any:
+    """For keys at which one value stands for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def _to_instant(value: Any) -> datetime:
     if isinstance(value, datetime):
         return in_utc(value)
@@ -97,8 +114,7 @@ def _to_input_file(value: Any) -> Path:
         raise ValueError(f"{path} is a directory, not a file")
     if not os.path.exists(path):
         siblings = sorted(os.listdir(path.parent)) if os.access(f"{path.parent}/", os.R_OK) else []
-        advice = suggestion(path.name, siblings)
-        raise ValueError(f"there is no file {path}. {advice if advice.endswith('?') else ''}".strip())
+        raise ValueError(f"there is no file {path}. {did_you_mean(path.name, siblings)}".strip())
     if isinstance(value, Text):
         value.resolved = path
     return path
@@ -125,6 +141,8 @@ def _to_overrides(value: Any) -> OverrideMap:
 
 
 Number = Annotated[float, quantity(None)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
 Length = Annotated[float, quantity("m")]
 Duration = Annotated[float, quantity("s")]
 Speed = Annotated[float, quantity("m/s")]

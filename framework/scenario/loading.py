@@ -14,7 +14,7 @@ from framework.scenario.base import BaseScenario, OverrideMap
 from framework.scenario.document import MAX_DEPTH, Items, KeyPath, Map, Text, from_python, merged, origin_of, without
 from framework.scenario.messages import explain
 from framework.scenario.yaml_text import format_yaml, parse_yaml
-from framework.spelling import listed, quoted, suggestion
+from framework.spelling import did_you_mean, listed, quoted, suggestion
 from solvers.errors import InputError
 
 AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
@@ -83,7 +83,7 @@ def _override_maps(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Overrid
 def _kind(document: Mapping[str, Any], name: str, kinds: Sequence[str]) -> str:
     if "kind" not in document:
         for key in document:
-            if (advice := suggestion(key, ["kind", "extends"])).endswith("?"):
+            if advice := did_you_mean(key, ["kind", "extends"]):
                 raise InputError(f"{origin_of(document, (key,), name)}: {key}: unknown key. {advice}")
         raise InputError(f"{name}: kind: this key is missing. Choose from: {listed(kinds)}.")
     kind = document["kind"]

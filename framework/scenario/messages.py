@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from framework.scenario.base import KeyProblem, WrongShape
 from framework.scenario.document import KeyPath, holds, origin_of
-from framework.spelling import quoted, suggestion
+from framework.spelling import did_you_mean, quoted, suggestion
 
 _DISCRIMINATORS = ("type", "name", "shape", "model", "method")
 _SHAPES = {
@@ -103,8 +103,8 @@ def _describe(problems: list[_Problem]) -> str:
     choices = list(dict.fromkeys(choice for problem in problems for choice in problem.choices))
     value = next((p.error["ctx"]["tag"] for p in problems if p.error["type"] == "union_tag_invalid"), value)
     if choices and isinstance(value, str):
-        advice = suggestion(value, choices)
-        if specific is None or advice.endswith("?"):
+        advice = suggestion(value, choices) if specific is None else did_you_mean(value, choices)
+        if advice:
             noun = "key" if any(problem.error["loc"][-1:] == ("[key]",) for problem in problems) else "value"
             return f"unknown {noun} {quoted(value)}. {advice}"
     if specific is not None:
@@ -120,7 +120,7 @@ def _specific(problem: _Problem) -> str:
             return "is missing: the list is too short"
         case "missing" | "union_tag_not_found":
             given = error["input"] if isinstance(error["input"], Mapping) else {}
-            near = [key for key in given if suggestion(key, map(str, problem.path[-1:])).endswith("?")]
+            near = [key for key in given if did_you_mean(key, map(str, problem.path[-1:]))]
             misspelt = near and error["type"] == "union_tag_not_found"
             return "this key is missing" + (f". Is {quoted(near[0])} meant to be it?" if misspelt else "")
         case "extra_forbidden":

@@ -15,6 +15,8 @@ from mpi4py import MPI
 
 from amr.forest import equal_pieces
 from framework.storage.shared_file import Rows, SharedArray, open_shared_file, write_shared_file
+from framework.storage.versions import NewerFormat as NewerFormat
+from framework.storage.versions import require_readable
 from framework.version import VERSION
 from solvers.arrays import Array, Indices
 from solvers.errors import InputError
@@ -23,10 +25,6 @@ from solvers.parallel import together
 FORMAT_VERSION = 1
 FOLDER = "checkpoints"
 _NAME = re.compile(r"checkpoint_(\d+)\.h5")
-
-
-class NewerFormat(InputError):
-    """The file is whole, so an older one must not be taken in its place."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +84,7 @@ def write_checkpoint(path: Path, comm: MPI.Intracomm, checkpoint: Checkpoint) ->
 def read_checkpoint(path: Path, comm: MPI.Comm) -> Checkpoint:
     """Collective: each rank gets an equal piece of each mesh. InputError on all ranks if any part is damaged."""
     with together(comm), open_shared_file(path) as file:
-        if file.attrs["format_version"] > FORMAT_VERSION:
-            raise NewerFormat(f"{path} has a newer format; it needs Adercast {file.attrs['program_version']} or later")
+        require_readable(path, file.attrs, FORMAT_VERSION)
         record = file["record"][()]
         if zlib.crc32(record) != file["record"].attrs["crc32"]:
             raise InputError(f"{path} is damaged: its record fails its checksum")

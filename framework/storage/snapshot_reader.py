@@ -1,6 +1,5 @@
 """Reads the exact part of a snapshot, in one process and only the cells that are asked for."""
 
-import difflib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -11,8 +10,10 @@ import numpy as np
 from mpi4py import MPI
 
 from amr import Domain, Forest, locate
+from framework.spelling import did_you_mean
 from framework.storage.profile_table import ProfileTable
 from framework.storage.shared_file import open_shared_file, read_rows
+from framework.storage.versions import require_readable
 from solvers.arrays import Array, Indices
 from solvers.basis import BASES, Basis
 from solvers.errors import InputError
@@ -28,8 +29,7 @@ class Snapshot:
 
     def __init__(self, path: Path, group: h5py.Group) -> None:
         self.path, self._group = path, group
-        if group.attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} has a newer format; it needs Adercast {group.attrs['program_version']} or later")
+        require_readable(path, group.attrs, FORMAT_VERSION)
         self.time = float(group.attrs["time"])
         self.field_names: tuple[str, ...] = tuple(group.attrs["fields"])
 
@@ -63,9 +63,8 @@ class Snapshot:
     def require_fields(self, names: Sequence[str]) -> None:
         for name in names:
             if name not in self.field_names:
-                nearest = difflib.get_close_matches(name.lower(), self.field_names, n=1, cutoff=0.4)
-                hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-                raise InputError(f"unknown field {name!r}.{hint} The run has {', '.join(self.field_names)}.")
+                complaint = f"unknown field {name!r}. {did_you_mean(name, self.field_names, cutoff=0.4)}".rstrip()
+                raise InputError(f"{complaint} The run has {', '.join(self.field_names)}.")
 
     def departure(self, name: str, cells: Indices) -> Array:
         """(len(cells), nodes): the field minus its background."""

@@ -11,7 +11,6 @@ from solvers.analysis.geometry import Geometry, Sphere
 from solvers.arrays import Array
 from solvers.errors import InputError
 
-DEGREES = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 ON_A_LINE = 1e-5  # a network this much thinner than it is long gives no slope across it
 DEPENDENT = 1e-11
 

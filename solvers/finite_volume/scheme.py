@@ -1,7 +1,5 @@
 """MUSCL-Hancock: its limits, and the two exchanges of its step."""
 
-from mpi4py import MPI
-
 import amr
 from solvers.basis import Volumes
 from solvers.equations.boundaries import Prescribed
@@ -41,10 +39,9 @@ class MusclHancock(Scheme):
         prescribed = [end for end, boundary in problem.boundaries.items() if isinstance(boundary, Prescribed)]
         return {"tracers": tracer_count(problem.equations), "prescribed": prescribed}
 
-    def compile(self, problem: Problem, factor: int, comm: MPI.Comm) -> Kernels:
-        if self.basis.size**problem.equations.dim > _MOST_VOLUMES:
+    def require_dimension(self, dim: int) -> None:
+        if self.basis.size**dim > _MOST_VOLUMES:
             raise InputError(f"in 3D, scheme.patch can be at most 32, not {self.basis.size}; use more domain.cells")
-        return super().compile(problem, factor, comm)
 
     def marcher(self, kernels: Kernels, forest: amr.Forest) -> Marcher:
         return PatchMarcher(kernels, forest)

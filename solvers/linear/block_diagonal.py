@@ -1,6 +1,6 @@
 """Many small dense symmetric positive definite systems, as one PETSc system or by LAPACK block after block.
 
-Blocks do not couple, so each rank solves its own and nothing here is collective.
+Blocks do not couple, so each rank solves its own.
 """
 
 from typing import Any
@@ -17,6 +17,14 @@ from solvers.linear.backend import BackendName, choose_backend
 def choose_block_backend(requested: str, comm: MPI.Comm = MPI.COMM_SELF) -> BackendName:
     """`auto` is LAPACK (`scipy`), which benchmarks/bench_occultation.py measures to be the faster."""
     return choose_backend("scipy" if requested == "auto" else requested, comm)
+
+
+def start_block_backend(requested: str, comm: MPI.Comm) -> BackendName:
+    """As `choose_block_backend`, and starts PETSc if it is chosen. Collective, as that start is."""
+    backend = choose_block_backend(requested, comm)
+    if backend == "petsc":
+        import solvers.linear.petsc_backend  # noqa: F401
+    return backend
 
 
 def solve_blocks(blocks: Array, right_sides: Array, backend: BackendName) -> Array:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from amr.forest import equal_pieces
 from solvers.arrays import Array, Indices, pieces
 
 Storage = Literal["dense", "sparse", "matrix_free"]
@@ -56,7 +57,7 @@ Rows: TypeAlias = Array | sparse.csr_array | MatrixFreeRows
 
 def owned_rows(size: int, comm: MPI.Comm) -> Indices:
     """This rank's consecutive share of `size` rows; it may be empty."""
-    return np.arange(size * comm.rank // comm.size, size * (comm.rank + 1) // comm.size)
+    return np.arange(*equal_pieces(size, comm.size)[comm.rank : comm.rank + 2])
 
 
 def choose_storage(matrix: KernelMatrix, memory: float) -> Storage:

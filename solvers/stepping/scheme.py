@@ -42,6 +42,9 @@ class Scheme(ABC):
     def template_values(self, diffusive: bool) -> dict[str, object]:
         """What its template needs."""
 
+    def require_dimension(self, dim: int) -> None:  # noqa: B027
+        """Raise InputError if its settings do not suit that many axes."""
+
     def trace_rows(self, variables: int, diffused: int) -> int:
         """How many values for each variable a cell gives to each node of a face."""
         return 2
@@ -61,6 +64,7 @@ class Scheme(ABC):
     def compile(self, problem: Problem, factor: int, comm: MPI.Comm) -> Kernels:
         """Collective. `factor` is the forest's."""
         equations = problem.equations
+        self.require_dimension(equations.dim)
         lanes = on_root(comm, lambda: toolchain().lanes)
         code = pointwise_code(problem, self.definitions(problem))
         rows = self.trace_rows(len(equations.variables), code.diffused_count)

@@ -18,22 +18,19 @@ def regridded(solution: Solution, marks: Indices) -> Solution:
     forest, basis, equations = solution.forest, solution.basis, solution.equations
     factor, split_cells = forest.domain.factor, split_patches if isinstance(basis, Volumes) else _split_polynomials
 
-    # A split depends on where its cell is, so each cell's number travels as one more variable.
-    def split(parents: Array) -> Array:
-        cells = parents[:, 0, -1].astype(np.int64)
+    def split(cells: Indices) -> Array:
         chosen = Cells(basis, equations, forest.lower[cells], forest.size[cells], solution.state[cells], solution.time)
-        return np.pad(split_cells(chosen, factor), [(0, 0)] * 3 + [(0, 1)])
+        return split_cells(chosen, factor)
 
     def merge(families: Array) -> Array:
         restriction, children = basis.restriction(factor), _children(factor, equations.dim)
         return np.array(sum(_mapped(basis, restriction, child, families[:, i]) for i, child in enumerate(children)))
 
-    numbers = np.broadcast_to(np.arange(forest.count)[:, None], solution.state.shape[:2])
-    adapted, data, changed = amr.adapt(forest, marks, np.dstack([solution.state, numbers]), split, merge)
+    adapted, state, changed = amr.adapt(forest, marks, solution.state, split, merge, numbered=True)
     if not changed:
         return solution
-    fill_negatives(Cells(basis, equations, adapted.lower, adapted.size, data[..., :-1], solution.time))
-    return replace(solution, forest=adapted, state=data[..., :-1])
+    fill_negatives(Cells(basis, equations, adapted.lower, adapted.size, state, solution.time))
+    return replace(solution, forest=adapted, state=state)
 
 
 def _split_polynomials(parents: Cells, factor: int) -> Array:

@@ -112,9 +112,9 @@ def test_the_name_alone_switches_the_scheme():
     [
         ("sod", "scheme.patch=3", "scheme.patch"),
         ("sod", "scheme.limiter=van_alabda", "van_albada"),
-        ("vortex_3d", "scheme={name: muscl_hancock, patch: 33}", "at most 32"),
+        ("vortex_3d", "scheme={name: muscl_hancock, patch: 33}", "scheme.patch: .*at most 32"),
     ],
 )
 def test_a_bad_key_is_named(name, override, complaint):
     with pytest.raises(InputError, match=complaint):
-        simulate(name, override)
+        scenario(name, override)

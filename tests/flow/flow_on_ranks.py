@@ -11,6 +11,10 @@ VIOLENT = ("initial.perturbations.0.amplitude=40", "equations.viscosity=200", "a
 CASES = {
     "two levels": ("domain.cells=[3, 3]", "amr.levels=2", "amr.refine=0.5", "amr.coarsen=0.3", *VIOLENT),
     "periodic": ("domain.cells=[4, 4]", "amr.factor=2", "domain.boundaries.x=periodic", "amr.refine=0.5", *VIOLENT),
+    "a rank far from the walls": (
+        *("domain.cells=[3, 3]", "amr.levels=2", "scheme.degree=2", *VIOLENT, "time.end=2"),
+        "amr.boxes=[{lower: [400, 400], upper: [600, 600]}]",
+    ),
     "more ranks than cells": ("domain.cells=[1, 2]", "amr.levels=0", *VIOLENT),
 }
 
@@ -22,6 +26,8 @@ for name, overrides in CASES.items():
     assert (shared.steps, shared.cells_per_level) == (alone.steps, alone.cells_per_level), name
     assert np.array_equal(ours.forest.index, whole.forest.index[mine]), name
     assert np.array_equal(ours.state, whole.state[mine]), name
+    if name == "a rank far from the walls" and WORLD.size == 5:
+        assert 0 in WORLD.allgather(len(shared.integrator.marcher.faces.boundary_slots))
 
 try:
     simulate("cosine_bubble", "scheme.cfl=3", comm=WORLD)

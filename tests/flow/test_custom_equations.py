@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import fixed_point
 
+import adercast
 from framework.flow.convergence import errors
 from framework.sample import sample_command
 from solvers.errors import InputError
@@ -41,6 +42,17 @@ def test_shallow_water_runs_and_is_sampled_and_drawn(mpirun, tmp_path):
     sample_command(tmp_path, points, ["surface", "u"], None, stream := io.StringIO())
     found = [float(value) for value in stream.getvalue().split()[1].split(",")]
     assert found == pytest.approx([40, 30, -np.e / 19.62, 1], rel=3e-3)
+
+
+def test_reports_correct_a_field_of_the_users_own(tmp_path):
+    (reports := tmp_path / "gauges.csv").write_text("time,x,z,variable,value,error\n0,80,30,surface,0.1,0.05\n")
+    errors = {"surface": {"sigma": 0.1, "length": 8}}
+    assimilation = {"times": [0], "background_error": errors, "observations": [{"file": str(reports)}]}
+    keys = {"extends": "shallow_water", "time": {"end": 0}, "output": {"pictures": False}, "assimilation": assimilation}
+    adercast.run(keys, tmp_path / "run")
+    surface = adercast.open_results(tmp_path / "run", "surface", time=0, x=[80, 88], z=30)["surface"]
+    gain = 0.1**2 / (0.1**2 + 0.05**2)
+    assert surface.values == pytest.approx(0.1 * gain * np.exp([0, -0.5]), rel=0.01)
 
 
 def test_a_current_dips_over_a_ridge_as_bernoulli_says():

@@ -35,7 +35,7 @@ def test_kt3d_grids(data_dir, name, drift):
     columns, rows, west, south, dx, dy = map(float, words[1:12:2])
     targets = np.stack(np.meshgrid(west + dx * np.arange(columns), south + dy * np.arange(rows)[::-1]), axis=-1)
     found = krige(table[:, :2], table[:, 2], Variogram("exponential", 500, 3000), drift=drift).at(targets)
-    print(difference := np.abs(found.ravel() - np.array(words[14 : 14 + found.size], dtype=float)).max())
+    difference = np.abs(found.ravel() - np.array(words[14 : 14 + found.size], dtype=float)).max()
     assert difference < 1e-4
 
 
@@ -47,7 +47,7 @@ def test_pykrige_in_geographic_coordinates(data_dir):
     found, errors = krige(points, values, Variogram("exponential", 3300, 28 * DEGREE, 20), geometry=EARTH).with_error(
         targets
     )
-    print(difference := np.abs(np.array([found, errors**2]) / np.array(peer.execute("points", *targets.T)) - 1).max())
+    difference = np.abs(np.array([found, errors**2]) / np.array(peer.execute("points", *targets.T)) - 1).max()
     assert difference < 1e-6
 
 
@@ -57,7 +57,6 @@ def test_hurricane_bob(analyse, shared_scenarios):
     winds_alone = analyse(extends=scenario, observations={"fields": {"height": {"error": 1e5}}})
     found = [scores["height"]["rmse"], np.hypot(scores["u"]["rmse"], scores["v"]["rmse"])]
     found += [winds_alone.summary["cross_validation"]["height"]["rmse"], scores["height"]["first_guess"]["rmse"]]
-    print(found)
     assert found == pytest.approx([9.89, 3.78, 12.58, 14.85], abs=0.05)  # an independent dense solve
 
 
@@ -67,7 +66,6 @@ def test_hurricane_bob(analyse, shared_scenarios):
 def test_the_older_methods_with_winds_improve_on_the_forecast(analyse, shared_scenarios, method):
     method = {**method, "background_error": None}  # the balance is inherited
     scores = analyse(extends=str(shared_scenarios / "upper_air.yaml"), method=method).summary["cross_validation"]
-    print(scores["height"])
     assert scores["height"]["rmse"] < scores["height"]["first_guess"]["rmse"]
 
 
@@ -78,7 +76,6 @@ def test_ozone_with_a_fitted_variogram(data_dir, day, limit):
     estimate = krige(points, values, variogram, geometry=EARTH)
     misses = estimate.at(targets) - truth
     within = np.mean(np.abs(misses[::7]) <= estimate.with_error(targets[::7])[1])
-    print(variogram, rms(misses), within)
     assert rms(misses) <= limit
     assert 0.6 < within < 0.85
 
@@ -98,7 +95,7 @@ def test_sea_surface_from_30_cells(data_dir, random):
         cells = random.choice(np.flatnonzero(basis.mask), 30, replace=False)
         fit = basis.reconstruct(winters[:40, cells].T, winter[cells])
         scores.append((rms(fit.with_error()[0] - winter), fit.modes))
-    print(median := np.median(scores, axis=0))
+    median = np.median(scores, axis=0)
     assert median[0] <= 0.27
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from framework.flow.formulas import blaming
 from framework.flow.keys.domain import Domain
 from framework.flow.keys.humidity import Humidity, profile_of
 from framework.scenario.base import (
@@ -19,6 +18,7 @@ from framework.scenario.base import (
     Section,
     Speed,
     Temperature,
+    blaming,
 )
 from framework.scenario.formula import parse_formula
 from solvers.arrays import Array

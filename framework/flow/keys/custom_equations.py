@@ -13,10 +13,10 @@ from typing import Literal
 from pydantic import Field
 from sympy import Expr
 
-from framework.flow.formulas import blaming, require_known
+from framework.flow.formulas import require_known
 from framework.flow.keys.atmosphere import Atmosphere
 from framework.flow.keys.domain import Domain
-from framework.scenario.base import Formula, InputFile, KeyProblem, Section
+from framework.scenario.base import Formula, InputFile, KeyProblem, Section, blaming
 from framework.scenario.formula import parse_formula
 from solvers.equations.base import EquationSet, coordinates
 from solvers.equations.checks import check_equations

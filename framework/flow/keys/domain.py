@@ -7,8 +7,9 @@ from typing import Annotated, Literal, Self
 import sympy
 from pydantic import Field, StrictInt, model_validator
 
-from framework.flow.formulas import Formulas, blaming
-from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section, Speed
+import amr
+from framework.flow.formulas import Formulas
+from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section, Speed, blaming
 from solvers.equations import boundaries
 from solvers.equations.base import ZERO, State, coordinates, velocity_names
 
@@ -76,6 +77,9 @@ class Domain(Section):
     @property
     def periodic(self) -> tuple[bool, ...]:
         return tuple(self.ends(axis)[0].type == "periodic" for axis in range(self.dim))
+
+    def build(self, factor: int, levels: int) -> amr.Domain:
+        return amr.Domain(tuple(self.lower), tuple(self.upper), tuple(self.cells), self.periodic, factor, levels)
 
     def ends(self, axis: int) -> list[Boundary]:
         """The lower and the upper boundary."""

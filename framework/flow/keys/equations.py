@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from framework.flow.formulas import blaming
 from framework.flow.keys.atmosphere import Atmosphere, build_background
 from framework.flow.keys.custom_equations import CustomEquations
 from framework.flow.keys.domain import Domain
-from framework.scenario.base import KeyProblem, Number, Section
+from framework.scenario.base import KeyProblem, Number, Section, blaming
 from solvers.equations.diffusion import Diffusion
 from solvers.equations.gas import GRAVITY, Gas
 from solvers.equations.moist_air import MoistAir

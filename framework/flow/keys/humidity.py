@@ -4,8 +4,7 @@ import numpy as np
 from pydantic import Field
 from sympy import Expr
 
-from framework.flow.formulas import blaming
-from framework.scenario.base import Formula, KeyProblem, Section
+from framework.scenario.base import Formula, KeyProblem, Section, blaming
 from framework.scenario.formula import parse_formula
 from solvers.arrays import Array
 from solvers.equations.backgrounds import Background

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import sympy
 from pydantic import Field
 
-from framework.flow.formulas import Formulas, blaming, require_known
+from framework.flow.formulas import Formulas, require_known
 from framework.flow.keys.domain import require_per_axis
-from framework.scenario.base import Formula, Length, Number, Section, TemperatureDifference
+from framework.scenario.base import Formula, Length, Number, Section, TemperatureDifference, blaming
 from solvers.equations.base import coordinates
 from solvers.solution import adjustable_fields
 

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from sympy import Expr
 
 import amr
-from framework.flow.formulas import Formulas, blaming
+from framework.flow.formulas import Formulas
 from framework.flow.keys.domain import require_per_axis
-from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section
+from framework.scenario.base import Duration, Formula, KeyProblem, Length, Section, blaming
 
 MAX_OUTPUT_TIMES = 1_000_000
 Interval = Annotated[Duration, Field(gt=0)]

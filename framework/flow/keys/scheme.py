@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from framework.flow.formulas import blaming
-from framework.scenario.base import Number, Section
+from framework.scenario.base import Number, Section, blaming
 from solvers.aderdg.scheme import HIGHEST_DEGREE, AderDG
 from solvers.finite_volume.scheme import LARGEST_PATCH, SMALLEST_PATCH, MusclHancock
 from solvers.stepping.scheme import Scheme
