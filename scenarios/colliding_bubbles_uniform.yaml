@@ -1,4 +1,4 @@
-description: The colliding bubbles with the finest cells everywhere, to compare with (about 35 minutes).
+description: The colliding bubbles with the finest cells everywhere, to compare with (about 20 minutes).
 extends: colliding_bubbles.yaml
 domain: {cells: [81, 81]}
 amr: {levels: 0}

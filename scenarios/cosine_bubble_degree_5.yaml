@@ -1,8 +1,5 @@
-description: The cosine bubble as Krenz et al. ran it, at degree 5 on cells 111, 37 and 12.3 m high (about 20 minutes).
+description: The cosine bubble as Krenz et al. ran it, at degree 5 on cells of 111, 37 and 12.3 m (about 20 minutes).
 extends: cosine_bubble.yaml
-domain:  # the right half: the flow is symmetric
-  lower: [500, 0]
-  cells: [5, 9]
 scheme: {degree: 5, time_order: 3}
 amr: {levels: 2}
 verify: long
