@@ -19,6 +19,7 @@ from solvers.variational import Retrieval, retrieve
 
 LEAST_VARIANCE = 1e-8  # of a mode of the column's correlations that the 1DVAR may change
 TOLERANCE = 0.3  # in the cost, whose own scatter is above 1; a level that rests at saturation creeps on for long
+ROUND_OFF = 1e-13  # of the largest singular value; an unused slot's is zero only on some processors
 LEAST_EXPLAINED = 0.5  # of a level's variance, for the level to count as a report
 
 
@@ -108,7 +109,7 @@ class _Problem:
         innovations = found.analysis_departure + np.einsum("kmn,kn->km", found.jacobian, found.state)
         innovations, weights = np.where(weights > 0, weights * innovations, 0), np.nan_to_num(weights)[..., None]
         vectors, signal, _ = np.linalg.svd(weights * found.jacobian, full_matrices=False)
-        column, mode = np.nonzero(signal > least_signal)
+        column, mode = np.nonzero(signal > np.maximum(least_signal, ROUND_OFF * signal[:, :1]))
         rows = (vectors.transpose(0, 2, 1) @ (weights * jacobian))[column, mode]
         combined = np.einsum("kmr,km->kr", vectors, innovations)[column, mode]
         return Functionals.of_groups(self._observed.points, column, self._by_field(rows), combined)
