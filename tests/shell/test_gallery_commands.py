@@ -25,7 +25,7 @@ def test_the_gallery_is_listed_and_runs_by_name(adercast):
     assert adercast("run", "right")[0] == 0
     assert Path("results/right/summary.json").exists()
     status, _, stderr = adercast("run", "rihgt")
-    assert status == 2 and "Did you mean right?" in stderr
+    assert status == 2 and "Did you mean 'right'?" in stderr
 
 
 @pytest.mark.timeout(120)
