@@ -1,5 +1,4 @@
-# Krenz, Rannabauer and Bader take 630 x 630 volumes with Rusanov's flux, which is `patch: 30` and `flux: rusanov` here.
-# HLLC smears this slow flow so much less that half as many volumes along each axis will do.
+# HLLC smears this slow flow less than Rusanov's flux does on twice as many volumes along each axis.
 description: The colliding bubbles by MUSCL-Hancock, on 315 x 315 finite volumes (about 12 minutes).
 kind: flow
 equations: {name: navier_stokes}

@@ -12,14 +12,15 @@ from framework.storage.series import find_snapshot
 from framework.storage.snapshot_reader import open_snapshot
 
 STUDIES = {"vortex_refined": "2D vortex", "vortex_3d_refined": "3D vortex", "manufactured": "Viscous wave"}
+CAVITIES = {"cavity": "Re 100", "cavity_1000": "Re 1000"}
 SECTIONS = {"density_current": "Density current, 900 s", "gravity_wave": "Gravity waves, 3000 s"}
-BUBBLES = {
-    "colliding_bubbles": "Adaptive, 600 s",
-    "colliding_bubbles_uniform": "Uniform, 600 s",
-    "colliding_bubbles_muscl": "MUSCL-Hancock, 600 s",
-    "cosine_bubble_degree_5": "Degree 5, 600 s",
-    "cosine_bubble_3d": "3D, through the axis, 400 s",
+COLLIDING = {
+    "colliding_bubbles": "Adaptive",
+    "colliding_bubbles_uniform": "Uniform",
+    "colliding_bubbles_muscl": "MUSCL-Hancock, 315², hllc",
+    "colliding_bubbles_muscl_630": "MUSCL-Hancock, 630², rusanov",
 }
+COSINE = {"cosine_bubble_degree_5": "Degree 5, 600 s", "cosine_bubble_3d": "3D, through the axis, 400 s"}
 
 
 def orders(figure, runs):
@@ -37,7 +38,7 @@ def orders(figure, runs):
 def cavity(figure, runs):
     line = np.linspace(0, 1, 201)
     panels = dict(zip("uw", figure.subplots(1, 2), strict=True))
-    for name, label in {"cavity": "Re 100", "cavity_1000": "Re 1000"}.items():
+    for name, label in CAVITIES.items():
         summary = read_summary(runs / name)
         for field, along in {"u": "z", "w": "x"}.items():
             with open_snapshot(find_snapshot(runs / name, None)) as snapshot:
@@ -62,11 +63,11 @@ def atmospheres(figure, runs):
         figure.colorbar(scale, ax=axes, label="θ′ (K)", pad=0.02)
 
 
-def bubbles(figure, runs):
-    """The runs of half a bubble are mirrored."""
-    panels, scale = figure.subplots(2, 3).ravel(), colour_scale([np.array([-0.5, 0.5])], centred=True)
+def bubbles(figure, runs, titles):
+    """The 3D run is mirrored in its plane of symmetry."""
+    panels, scale = figure.subplots(len(titles) // 2, 2).ravel(), colour_scale([np.array([-0.5, 0.5])], centred=True)
     x, z = (axis.ravel() for axis in np.meshgrid(*[np.arange(1, 1000, 2.0)] * 2))
-    for axes, (name, title) in zip(panels, BUBBLES.items(), strict=False):
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
         with open_snapshot(find_snapshot(runs / name, None)) as snapshot:
             domain = snapshot.domain
             across = domain.lower[0] + np.abs(x - domain.lower[0])
@@ -77,14 +78,32 @@ def bubbles(figure, runs):
         if name == "colliding_bubbles":
             finest = read_section(find_snapshot(runs / name, None), [], 500, 500).mesh[-1].mean(axis=1) / 1000
             axes.plot(*finest.T, "k,", alpha=0.6)
-    panels[-1].set_axis_off()
-    figure.colorbar(scale, cax=panels[-1].inset_axes((0.1, 0, 0.07, 1)), label="θ′ (K)")
+    figure.colorbar(scale, ax=panels, label="θ′ (K)")
 
 
-for draw, height in {orders: 2.8, cavity: 2.8, atmospheres: 4.4, bubbles: 5.3}.items():
+def colliding(figure, runs):
+    bubbles(figure, runs, COLLIDING)
+
+
+def cosine(figure, runs):
+    bubbles(figure, runs, COSINE)
+
+
+PICTURES = {  # the height, and the runs that it needs
+    orders: (2.8, STUDIES),
+    cavity: (2.8, CAVITIES),
+    atmospheres: (4.4, SECTIONS),
+    colliding: (6.6, COLLIDING),
+    cosine: (2.7, COSINE),
+}
+runs = Path(sys.argv[1])
+for draw, (height, names) in PICTURES.items():
     if sys.argv[2:] and draw.__name__ not in sys.argv[2:]:
+        continue
+    if missing := [name for name in names if not (runs / name).is_dir()]:
+        print(f"Not drawn: {draw.__name__}, since {runs} lacks {', '.join(missing)}")
         continue
     with styled_figure(7.5, height) as figure:
         figure.set_layout_engine("constrained")
-        draw(figure, Path(sys.argv[1]))
+        draw(figure, runs)
         render(figure).save(Path(__file__).with_name(f"validation_{draw.__name__}.png"), optimize=True)
