@@ -1,5 +1,7 @@
 """Two ranks against one, and the adaptive mesh against the uniform. These are wall times: use an idle machine."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from flows import run_program
 from timing import report
 
@@ -14,14 +16,28 @@ CASES = {  # scenario, simulated seconds, cells across the wider box, efficiency
     "adaptive": ("colliding_bubbles", 8, [18, 9], 0.8),
 }
 
+
+def one_round(name: str, end: float, wider: list[int]) -> list[dict]:
+    """One rank, two ranks, two on twice the work, and the slower of two separate runs that share the machine."""
+
+    def summary(ranks: int, *more: str) -> dict:
+        return run_program(name, ranks, f"time.end={end}", *more).summary
+
+    runs = [summary(1), summary(2), summary(2, *SIDE_BY_SIDE, f"domain.cells={wider}")]
+    with ThreadPoolExecutor(2) as pool:
+        return [*runs, max(pool.map(summary, (1, 1)), key=lambda run: run["stepping_seconds"])]
+
+
 speed = {}
 for mesh, (name, end, wider, target) in CASES.items():
-    variants = (1, ()), (2, ()), (2, (*SIDE_BY_SIDE, f"domain.cells={wider}"))
-    rounds = [[run_program(name, n, f"time.end={end}", *more).summary for n, more in variants] for _ in range(ROUNDS)]
-    one, strong, weak = (min(runs, key=lambda run: run["stepping_seconds"]) for runs in zip(*rounds, strict=True))
+    rounds = [one_round(name, end, wider) for _ in range(ROUNDS)]
+    one, strong, weak, apart = (
+        min(runs, key=lambda run: run["stepping_seconds"]) for runs in zip(*rounds, strict=True)
+    )
     for kind, two in (("Strong", strong), ("Weak", weak)):
         efficiency, note = one["ns_per_node_step"] / two["ns_per_node_step"], f"{two['cells']} cells"
         report(f"{kind} efficiency of two ranks, {mesh} colliding bubbles", efficiency, at_least=target, note=note)
+    report("The same for two runs that exchange nothing", one["ns_per_node_step"] / apart["ns_per_node_step"])
     speed[mesh] = end / strong["stepping_seconds"]
 
 split = strong["time_split"]
